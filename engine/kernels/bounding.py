@@ -3,9 +3,6 @@
 A pass starts at some time in the past with everything alive in the upper process and nothing in
 the lower, and replays the births. Whatever the true state was at the start, it stays between the
 two. A point in the upper process only is *undecided*; with none at time 0, the state is known.
-
-Deaths need no work of their own: each point knows until when it is in each process, and a cell
-drops it at the first search after that.
 """
 
 from __future__ import annotations
@@ -15,24 +12,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.kernels.cells import Cells, Spot, insert, locate
-from engine.kernels.compile import Record, inline, record, routine, signed, unsigned
+from engine.kernels.cells import Spot, fit_axis, locate_in
+from engine.kernels.compile import Record, inline, record, routine, unsigned
 from engine.kernels.harvest import UNWATCHED, Harvest, spend, working
-from engine.kernels.history import CONTINUUM, DOUBTFUL, RANDOM_GRAPH, VOID, History, deepen
-from engine.kernels.intrinsics import copy_record
-from engine.kernels.law import (
-    Law,
-    Pair,
-    between,
-    blocks,
-    distance2,
-    position,
-    same_vertex,
-    search_cost,
+from engine.kernels.history import (
+    DOUBTFUL,
+    RANDOM_GRAPH,
+    VOID,
+    History,
+    deepen,
+    wrapped,
 )
+from engine.kernels.intrinsics import copy_record
+from engine.kernels.lanes import LANES, bit_count, either
+from engine.kernels.law import Law, Pair, blocks, distance2, position, same_vertex, search_cost
 from engine.kernels.memory import Buffer, Memory, has_room, holds
+from engine.kernels.shelves import (
+    CELLS_IN_CACHE,
+    Shelves,
+    Square,
+    clear,
+    expect,
+    first_slot,
+    free_slot,
+    lane_of,
+    search,
+    shelf_of,
+)
 
 SWAP, PAIRWISE, LOSS_SYSTEM = 0, 1, 2
+MOST_RIVALS = 16  # more are not compared, since the cost grows with their square
 
 PASS = np.dtype(
     [
@@ -41,7 +50,7 @@ PASS = np.dtype(
         ("size", "i8"),  # the events are history.births.items[:size], elders last
         ("next", "i8"),  # the event to replay next; they run from size - 1 down to...
         ("last", "i8"),  # ...this one
-        ("swapped", "i8"),  # the event that the last birth displaced, or that birth itself
+        ("swapped", "u8"),  # the slot of the point that the last birth displaced, or else its own
         ("clash_until", "f8"),  # the upper process holds a forbidden pair until this time
         ("hidden", "i8"),  # whether this pass is of no interest to someone watching
         ("cost", "i8"),  # the work of one birth
@@ -56,133 +65,159 @@ PASS = np.dtype(
 
 class Bounds(NamedTuple):
     history: History
-    cells: Cells  # lists the upper process, and some points that have left it
-    near: Buffer  # scratch: the neighbours of one birth
+    shelves: Shelves  # the upper process
+    blockers: Buffer  # the slots of those that block the birth in hand
     now: Record
 
 
-def make_bounds(memory: Memory, history: History, cells: Cells, variant: int = SWAP) -> Bounds:
-    return Bounds(history, cells, memory.buffer("u4"), record(PASS, variant=variant, next=-1))
+def make_bounds(memory: Memory, history: History, shelves: Shelves, variant: int = SWAP) -> Bounds:
+    return Bounds(history, shelves, memory.buffer("u8"), record(PASS, variant=variant, next=-1))
 
 
 @inline
-def _blockers(pair: Pair, bounds: Bounds, cell: int, i: int) -> tuple[int, int, int, int]:
-    """How many points of the upper and of the lower process block birth i, and one of each.
+def _event_in(bounds: Bounds, slot: int) -> Record:
+    return bounds.history.births.items[shelf_of(bounds.shelves, slot).event[lane_of(slot)]]
 
-    With no blocker, the birth itself stands in for one. Both loops are written without branches
-    on the data, because the processor cannot predict them.
+
+@inline
+def _leave(bounds: Bounds, slot: int, upper_at: float, lower_at: float) -> None:
+    """End a point's stay in each process at these times, unless it ends sooner."""
+    shelf, lane, event = shelf_of(bounds.shelves, slot), lane_of(slot), _event_in(bounds, slot)
+    upper, lower = shelf.upper_until[lane], shelf.lower_until[lane]
+    event.upper_until = shelf.upper_until[lane] = either(upper < upper_at, upper, upper_at)
+    event.lower_until = shelf.lower_until[lane] = either(lower < lower_at, lower, lower_at)
+
+
+@inline
+def _toss(pair: Pair, bounds: Bounds, birth: Record, square: Square, near: int, listed: int) -> int:
+    """Those of the points `near` a birth that block it. They join the `listed` blockers."""
+    blocking = 0
+    while near:
+        slot = first_slot(square, near)
+        other = _event_in(bounds, slot)
+        blocked = pair.plateau == 0 or blocks(
+            pair, birth, other, distance2(pair, position(birth), other)
+        )
+        bounds.blockers.items[unsigned(listed + bit_count(blocking))] = slot
+        blocking |= either(blocked, near & -near, 0)
+        near &= near - 1
+    return blocking
+
+
+@inline
+def _blockers(
+    pair: Pair, bounds: Bounds, birth: Record, spot: Spot, own: int
+) -> tuple[int, int, int]:
+    """How many points of the upper and of the lower process block a birth, and the slot of one.
+
+    That one is from the lower process if possible. With no blocker it is the birth's `own`.
     """
-    events, cells, near = bounds.history.births.items, bounds.cells, bounds.near.items
-    here, time = position(events[i]), events[i].born
-    kept = found = unsigned(0)
-    for slot in range(cells.counts[cell]):
-        j = cells.members[cell, slot]
-        alive = events[j].upper_until > time
-        close = distance2(pair, here, events[j]) < pair.reach2
-        cells.members[cell, kept] = near[found] = j
-        kept += unsigned(alive)
-        found += unsigned(alive & close)
-    cells.counts[cell] = kept
-    in_upper, in_lower, upper_blocker, lower_blocker = 0, 0, i, i
-    for k in range(found):
-        other = events[near[k]]
-        upper = pair.plateau == 0 or blocks(pair, events[i], other, distance2(pair, here, other))
-        lower = upper & (other.lower_until > time)
-        in_upper += upper
-        in_lower += lower
-        upper_blocker = unsigned(near[k]) if upper else upper_blocker
-        lower_blocker = unsigned(near[k]) if lower else lower_blocker
-    return in_upper, in_lower, upper_blocker, lower_blocker
+    cell, step_x, step_y, step_z = spot
+    in_upper, in_lower, blocker, shelf = 0, 0, own, cell
+    always_list = pair.plateau != 0 or bounds.now.variant == LOSS_SYSTEM
+    while True:
+        square = shelf, step_x, step_y
+        upper, lower, more = search(bounds.shelves, pair, square, position(birth), birth.born)
+        maybe_rivals = (lower == 0) & (more | (step_z != 0) | (in_upper + bit_count(upper) > 1))
+        if always_list or maybe_rivals:
+            upper = _toss(pair, bounds, birth, square, upper, in_upper)
+            lower &= upper
+        in_upper += bit_count(upper)
+        in_lower += bit_count(lower)
+        best = either(in_lower > 0, lower, upper)
+        blocker = either(best != 0, first_slot(square, best), blocker)
+        if more:
+            shelf += unsigned(bounds.shelves.cells)
+        elif step_z:  # in space, a second square lies behind the first
+            shelf, step_z = cell + step_z, unsigned(0)
+        else:
+            return in_upper, in_lower, blocker
 
 
 @routine
-def _note_clashes(pair: Pair, bounds: Bounds, cell: int, i: int) -> None:
+def _note_clashes(bounds: Bounds, birth: Record, blockers: int) -> None:
     """The loss system asks whether the whole upper state is valid, so track its bad pairs."""
-    events, cells = bounds.history.births.items, bounds.cells
-    for slot in range(cells.counts[cell]):
-        other = events[cells.members[cell, slot]]
-        if between(pair, events[i], other) == 0:
-            both_alive_until = min(events[i].dies, other.upper_until)
-            bounds.now.clash_until = max(bounds.now.clash_until, both_alive_until)
+    for k in range(blockers):
+        both_alive_until = min(birth.dies, _event_in(bounds, bounds.blockers.items[k]).upper_until)
+        bounds.now.clash_until = max(bounds.now.clash_until, both_alive_until)
 
 
 @routine
-def _clear_lone_vertex(pair: Pair, bounds: Bounds, cell: int, i: int) -> bool:
-    """On a graph, count vertices and not points. If only one can block, remove the blockers.
+def _clear_rivals(pair: Pair, bounds: Bounds, birth: Record, blockers: int) -> bool:
+    """If the blockers all block each other, remove them: the true state has one of them at most.
 
-    The upper process piles many points on a vertex of high fugacity, where the truth has one at
-    most. Where edges are fixed, the birth's own vertex is taken only if its neighbours are free.
+    On a graph, many can share a vertex. Where edges are fixed, the first speaks for the others.
     """
-    events, cells = bounds.history.births.items, bounds.cells
+    slots, rivals, shared = bounds.blockers.items, 1, False
+    for k in range(1, blockers):
+        point, twin = _event_in(bounds, slots[k]), False
+        for j in range(rivals):
+            rival = _event_in(bounds, slots[j])
+            r2 = distance2(pair, position(point), rival)
+            if rivals > MOST_RIVALS or not blocks(pair, point, rival, r2):
+                return False
+            twin |= same_vertex(point, rival, r2)
+        slots[rivals], slots[k] = slots[k], slots[rivals]
+        rivals, shared = rivals + (not twin), shared | twin
     fixed_edges = pair.plateau == 0 or bounds.history.region.layout == RANDOM_GRAPH
-    birth, first = events[i], -1
-    for removing in range(2):
-        for slot in range(cells.counts[cell]):
-            other = events[cells.members[cell, slot]]
-            r2 = distance2(pair, position(birth), other)
-            if not blocks(pair, birth, other, r2):
-                continue
-            if removing:
-                other.upper_until = birth.born
-                other.lower_until = min(other.lower_until, birth.born)
-            elif not (fixed_edges and same_vertex(birth, other, r2)):
-                first = signed(cells.members[cell, slot]) if first < 0 else first
-                apart2 = distance2(pair, position(events[first]), other)
-                if not same_vertex(events[first], other, apart2):
-                    return False
+    if shared and rivals > 1 and not fixed_edges:
+        return False
+    for k in range(blockers):
+        _leave(bounds, slots[k], birth.born, birth.born)
     return True
 
 
 @inline
-def _birth(pair: Pair, bounds: Bounds, cell: int, i: int) -> tuple[bool, bool]:
-    """Whether birth i enters the upper and the lower process. Displaces whom it swaps with."""
-    events, now = bounds.history.births.items, bounds.now
-    time = events[i].born
-    in_upper, in_lower, upper_blocker, lower_blocker = _blockers(pair, bounds, cell, i)
-    if events[i].standing == DOUBTFUL:
+def _birth(pair: Pair, bounds: Bounds, birth: Record, spot: Spot, own: int) -> tuple[bool, bool]:
+    """Whether a birth enters the upper and the lower process. Displaces whom it swaps with."""
+    now, time = bounds.now, birth.born
+    in_upper, in_lower, blocker = _blockers(pair, bounds, birth, spot, own)
+    if now.variant == LOSS_SYSTEM and time < now.start:
+        _note_clashes(bounds, birth, in_upper)
+        return True, False
+    if birth.standing == DOUBTFUL:
         in_upper += 2  # anything might stand on the unknown ground nearby
-    elif in_upper > 1 and bounds.history.region.layout != CONTINUUM:
-        in_upper = 1 if _clear_lone_vertex(pair, bounds, cell, i) else in_upper
-    displaced = i
-    if now.variant != SWAP:
-        upper, lower = in_lower == 0, in_upper == 0 and now.clash_until <= time
-    elif in_upper <= 1:  # whatever the true state, the birth gets in and the blocker is gone
-        upper, lower, displaced = True, True, upper_blocker
-        events[displaced].upper_until = time
-    elif in_lower >= 2:  # whatever the true state, the birth is refused
-        upper, lower = False, False
-    else:  # it may get in, so a lone sure blocker may be gone: that one leaves the lower only
-        upper, lower, displaced = True, False, lower_blocker
-    events[displaced].lower_until = min(events[displaced].lower_until, time)
-    now.swapped = displaced
+    elif now.variant == SWAP and (in_upper > 1) & (in_lower == 0):
+        in_upper = 1 if _clear_rivals(pair, bounds, birth, in_upper) else in_upper
+    if now.variant == SWAP:
+        # With at most one blocker the birth gets in and the blocker is gone, whatever the true
+        # state. With two sure ones it is refused. Otherwise it may get in, so a lone sure blocker
+        # may be gone: that one leaves the lower process only.
+        upper, lower = in_lower <= 1, in_upper <= 1
+        now.swapped = either(lower | (in_lower == 1), blocker, own)
+        _leave(bounds, now.swapped, either(lower, time, math.inf), time)
+        now.swaps += now.swapped != own
+    else:
+        upper, lower = in_lower == 0, (in_upper == 0) & (now.clash_until <= time)
+        if now.variant == LOSS_SYSTEM and upper:
+            _note_clashes(bounds, birth, in_upper)
     now.births += 1
     now.settled += lower
     now.undecided += upper & (not lower)
-    now.swaps += displaced != i
     return upper, lower
 
 
 @inline
-def _replay_event(pair: Pair, bounds: Bounds, i: int, spot: Spot) -> None:
+def _replay_event(pair: Pair, bounds: Bounds, i: int) -> None:
     event, now = bounds.history.births.items[i], bounds.now
-    if event.standing == VOID or event.born < now.start:
-        upper, lower, now.swapped = event.standing != VOID and event.dies > now.start, False, i
-    else:
-        upper, lower = _birth(pair, bounds, spot[0], i)
-    event.lower_until = event.dies if lower else event.born
-    event.upper_until = event.dies if upper else event.born
-    if upper:
-        if now.variant == LOSS_SYSTEM:
-            _note_clashes(pair, bounds, spot[0], i)
-        insert(bounds.cells, spot, i)
+    event.upper_until = event.lower_until = event.born
+    if event.standing == VOID or event.dies <= now.start:
+        return
+    spot = locate_in(bounds.shelves.grid, event)
+    own = now.swapped = free_slot(bounds.shelves, spot[0], event.born, event.dies)
+    shelf, lane = shelf_of(bounds.shelves, own), lane_of(own)
+    shelf.event[lane] = i
+    upper, lower = True, False  # if it is alive at the start
+    if event.born >= now.start or now.variant == LOSS_SYSTEM:
+        upper, lower = _birth(pair, bounds, event, spot, own)
+    shelf.x[lane], shelf.y[lane], shelf.z[lane] = position(event)
+    event.upper_until = shelf.upper_until[lane] = either(upper, event.dies, event.born)
+    event.lower_until = shelf.lower_until[lane] = either(lower, event.dies, event.born)
 
 
 @routine
 def reach_back(bounds: Bounds, law: Law, harvest: Harvest, depth: int) -> bool:
-    """Draw the history back to -depth and open a pass from there. False if it must go on later.
-
-    The caller empties the cells before replaying.
-    """
+    """Draw the history back to -depth and open a pass from there. False if it must go on later."""
     history, now = bounds.history, bounds.now
     while history.region.depth < depth:
         drawn = deepen(history, law) if working(harvest) else -1
@@ -198,25 +233,33 @@ def reach_back(bounds: Bounds, law: Law, harvest: Harvest, depth: int) -> bool:
     now.size = births.fill.size + elders.fill.size
     now.next, now.start, now.clash_until = now.size - 1, -depth, -math.inf
     now.last = 0
-    now.cost = search_cost(law.pair, 4 * elders.fill.size // len(bounds.cells.counts))
+    now.cost = search_cost(law.pair, 4 * elders.fill.size // bounds.shelves.cells)
+    region, grid = history.region, bounds.shelves.grid
+    for axis in range(law.dimension):
+        side, first = region.side[axis], region.first[axis]
+        origin, length = wrapped(region, first, axis) * side, (region.last[axis] - first) * side
+        fit_axis(grid, axis, origin, length, math.sqrt(law.pair.reach2))
+        grid.period[axis] = region.around[axis] * side
+    clear(bounds.shelves)
     return True
 
 
 @routine
 def replay(bounds: Bounds, pair: Pair, harvest: Harvest) -> bool:
     """Go on with the pass. True once it has reached time 0."""
-    now, cells, events = bounds.now, bounds.cells, bounds.history.births.items
-    if not (working(harvest) and holds(bounds.near, cells.members.shape[1])):
+    now, shelves, events = bounds.now, bounds.shelves, bounds.history.births.items
+    most_blockers = 8 * LANES * (len(shelves.items) // shelves.cells)
+    if not (working(harvest) and holds(bounds.blockers, most_blockers)):
         return False
     meter, i = harvest.meter, now.next
     last = max(now.last, i - meter.work // now.cost)
     steps = UNWATCHED if now.hidden else meter.steps
-    spot = locate(cells, events[max(i, 0)])
-    while i >= last and steps > 0 and not cells.grid.crowded:
-        following = locate(cells, events[max(i - 1, 0)])  # early, to overlap with this birth
-        _replay_event(pair, bounds, unsigned(i), spot)
+    while i >= last and steps > 0 and not shelves.grid.crowded:
+        if shelves.cells > CELLS_IN_CACHE:
+            expect(shelves, events[unsigned(max(i - 4, last))])
+        _replay_event(pair, bounds, unsigned(i))
         steps -= events[unsigned(i)].born >= now.start
-        i, spot = i - 1, following
+        i -= 1
     spend(harvest, (now.next - i) * now.cost)
     meter.steps = meter.steps if now.hidden else steps
     now.next = i

@@ -7,12 +7,14 @@ unpredictable loop instead of nine.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.kernels.compile import Record, inline, record, routine, unsigned
+from engine.kernels.compile import Record, inline, record, unsigned
+from engine.kernels.lanes import MATCHED, lowest_bit, matches
 from engine.kernels.memory import Memory
 
 GRID = np.dtype(
@@ -40,27 +42,32 @@ class Cells(NamedTuple):
         if not self.grid["crowded"]:
             return self
         self.grid["crowded"] = False
-        return self._replace(members=memory.widened(self.members, 2 * self.members.shape[1] + 1))
+        return self._replace(
+            members=memory.widened(self.members, 2 * self.members.shape[1] + MATCHED)
+        )
 
 
-def make_cells(
-    memory: Memory, sides: np.ndarray, reach: float, points: float, capacity: int = 23
-) -> Cells:
-    """Cells over a box with three `sides` (0 where unused), no more than `points` deserve."""
-    shape = np.maximum(np.minimum(sides // (2 * reach), 2**30), 1)
-    while shape.prod() > 8 * points + 1:
-        shape = np.ceil(shape / 2)
-    total = int(shape.prod())
+def make_grid(sides: np.ndarray, reach: float, most: float) -> Record:
+    """At `most` so many cells, over a box with three `sides` (0 where unused)."""
+    shape = [max(int(min(side // (2 * reach), 2**30)), 1) for side in sides.tolist()]
+    while (excess := math.prod(shape) / max(most, 1)) > 1:
+        shape = [max(int(n / excess ** (1 / 3)), 1) for n in shape]
     scale = np.divide(shape, sides, out=np.zeros(3), where=sides > 0)
-    grid = record(GRID, scale=scale, shape=shape)
-    return Cells(memory.zeros((total, capacity), "u4"), memory.zeros(total, "u4"), grid)
+    return record(GRID, scale=scale, shape=shape)
 
 
-@routine
-def fit_axis(cells: Cells, axis: int, origin: float, side: float, reach: float) -> None:
-    """Stretch the (empty) cells along one axis over another interval."""
-    cells.grid.origin[axis] = origin
-    cells.grid.scale[axis] = min(cells.grid.shape[axis] / side, 0.5 / reach)
+def make_cells(memory: Memory, sides: np.ndarray, reach: float, points: float) -> Cells:
+    """Cells over a box, no more than so many `points` deserve."""
+    grid = make_grid(sides, reach, 4 * points)
+    total = int(grid["shape"].prod())
+    return Cells(memory.zeros((total, 3 * MATCHED), "u4"), memory.zeros(total, "u4"), grid)
+
+
+@inline
+def fit_axis(grid: Record, axis: int, origin: float, side: float, reach: float) -> None:
+    """Stretch an empty grid along one axis over another interval."""
+    grid.origin[axis] = origin
+    grid.scale[axis] = min(grid.shape[axis] / side, 0.5 / reach)
 
 
 @inline
@@ -76,8 +83,7 @@ def _along(grid: Record, point: Record, axis: int) -> tuple[int, int]:
 
 
 @inline
-def locate(cells: Cells, point: Record) -> Spot:
-    grid = cells.grid
+def locate_in(grid: Record, point: Record) -> Spot:
     ny, nz = grid.shape[1], grid.shape[2]
     x, step_x = _along(grid, point, 0)
     y, step_y = _along(grid, point, 1)
@@ -89,7 +95,12 @@ def locate(cells: Cells, point: Record) -> Spot:
 
 
 @inline
-def _add(cells: Cells, cell: int, index: int) -> None:
+def locate(cells: Cells, point: Record) -> Spot:
+    return locate_in(cells.grid, point)
+
+
+@inline
+def _add(cells: Cells, cell: int, index: int, _: int) -> None:
     count = cells.counts[cell]
     cells.members[cell, count] = index
     cells.counts[cell] = count + 1
@@ -98,42 +109,44 @@ def _add(cells: Cells, cell: int, index: int) -> None:
 
 
 @inline
-def _drop(cells: Cells, cell: int, index: int) -> None:
-    slot = 0
-    while cells.members[cell, slot] != index:
-        slot += 1
-    cells.counts[cell] -= 1
-    cells.members[cell, slot] = cells.members[cell, cells.counts[cell]]
+def _rename(cells: Cells, cell: int, index: int, new_index: int) -> None:
+    slot = unsigned(0)
+    while not matches(cells.members[cell, slot:], index):
+        slot += unsigned(MATCHED)
+    slot += unsigned(lowest_bit(matches(cells.members[cell, slot:], index)))
+    cells.members[cell, slot] = new_index
 
 
 @inline
-def _empty(cells: Cells, cell: int, index: int) -> None:
+def _drop(cells: Cells, cell: int, index: int, _: int) -> None:
+    cells.counts[cell] -= 1
+    _rename(cells, cell, index, cells.members[cell, cells.counts[cell]])
+
+
+@inline
+def _empty(cells: Cells, cell: int, index: int, _: int) -> None:
     cells.counts[cell] = 0
 
 
 def _in_each_touched_cell(action: Callable[..., None]) -> Callable[..., None]:
-    def visit(cells: Cells, spot: Spot, index: int) -> None:
+    def visit(cells: Cells, spot: Spot, index: int, new_index: int = 0) -> None:
         cell, step_x, step_y, step_z = spot
         for _ in range(2 if step_z else 1):
-            action(cells, cell, index)
+            action(cells, cell, index, new_index)
             if step_x:
-                action(cells, cell + step_x, index)
+                action(cells, cell + step_x, index, new_index)
             if step_y:
-                action(cells, cell + step_y, index)
+                action(cells, cell + step_y, index, new_index)
                 if step_x:
-                    action(cells, cell + step_x + step_y, index)
+                    action(cells, cell + step_x + step_y, index, new_index)
             cell += step_z
 
     return inline(visit)
 
 
-# Each is called as f(cells, spot, index). `wipe` empties the cells that list a point.
+# Each is called as f(cells, spot, index). `rename` takes the point's new index too, and `wipe`
+# empties the cells that list it.
 insert = _in_each_touched_cell(_add)
 remove = _in_each_touched_cell(_drop)
+rename = _in_each_touched_cell(_rename)
 wipe = _in_each_touched_cell(_empty)
-
-
-@inline
-def clear(cells: Cells) -> None:
-    for cell in range(len(cells.counts)):
-        cells.counts[cell] = 0

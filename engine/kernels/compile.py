@@ -22,13 +22,15 @@ import numpy as np
 from numba.core import types
 from numba.extending import register_jitable
 
+from engine.kernels.parts import PartCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array: `r.field` in a kernel, `r["field"]` in Python
 unsigned: Any = np.uint64  # an index of this type is spared numba's check for a negative one
 signed: Any = np.int64
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_INTERNAL = {"no_cfunc_wrapper": True, **_OPTIONS}
+_INTERNAL = {"pipeline_class": PartCompiler, "no_cfunc_wrapper": True, **_OPTIONS}
 _KERNELS = Path(__file__).parent
 
 

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from engine.kernels.cells import Cells, Spot, insert, locate, remove, wipe
+from engine.kernels.cells import Cells, Spot, insert, locate, remove, rename, wipe
 from engine.kernels.compile import Record, inline, routine
 from engine.kernels.harvest import Harvest, keep, spend
 from engine.kernels.law import Pair, copy_point, search_cost, weight_among
@@ -41,26 +39,19 @@ def discard(crowd: Crowd, index: int, spot: Spot) -> None:
     points, last = crowd.points.items, count(crowd) - 1
     remove(crowd.cells, spot, index)
     if index != last:
-        moved = locate(crowd.cells, points[last])
-        remove(crowd.cells, moved, last)
-        insert(crowd.cells, moved, index)
+        rename(crowd.cells, locate(crowd.cells, points[last]), last, index)
         copy_point(points[last], points[index])
     crowd.points.fill.size = last
 
 
 @routine
-def wipe_all(cells: Cells, points: np.ndarray, size: int) -> None:
-    """Empty cells that list no more than these points, in time that does not grow with them."""
-    if len(cells.counts) < 16 * size:
-        cells.counts[:] = 0
-    else:
-        for i in range(size):
-            wipe(cells, locate(cells, points[i]), i)
-
-
-@inline
 def empty(crowd: Crowd) -> None:
-    wipe_all(crowd.cells, crowd.points.items, count(crowd))
+    """In time that grows with the points, not with the cells."""
+    if len(crowd.cells.counts) < 16 * count(crowd):
+        crowd.cells.counts[:] = 0
+    else:
+        for i in range(count(crowd)):
+            wipe(crowd.cells, locate(crowd.cells, crowd.points.items[i]), i)
     crowd.points.fill.size = 0
 
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.kernels.compile import Record, inline, record, routine, unsigned
-from engine.kernels.intrinsics import copy_record
+from engine.kernels.intrinsics import copy_record, swap_records
 from engine.kernels.law import AGE, POINT_FIELDS, VERTEX, Law, Triple, draw_mark, place, survives
 from engine.kernels.memory import Buffer, Memory, has_room, holds
-from engine.kernels.rng import STREAM, Key, derive, poisson, to_uniform, uniform_of
+from engine.kernels.rng import STREAM, Key, derive, exponential, poisson, to_uniform, uniform_of
 
 # The standing of a birth: whether it is known to take place.
 SURE, DOUBTFUL, VOID = 0, 1, 2
@@ -76,7 +76,7 @@ def make_history(
         births=memory.buffer(EVENT, 1.05 * alive * depth + slab),
         elders=memory.buffer(EVENT, slab),
         order=memory.buffer("u4", slab),
-        buckets=memory.buffer("u4", slab),
+        buckets=memory.buffer("u4", 2 * slab),
         region=region,
         stream=record(STREAM),
     )
@@ -162,8 +162,8 @@ def _draw_block(history: History, law: Law, block: Block, slab: int) -> bool:
     block_key, size = stream.state, elders.fill.size
     for k in range(count):
         key, event = derive(block_key, k), elders.items[unsigned(size)]
-        event.dies = to_uniform(key) - slab if slab else -math.log(to_uniform(key))
-        event.born = (event.dies if slab else 0.0) + math.log(uniform_of(key, AGE))
+        event.dies = to_uniform(key) - slab if slab else exponential(key)
+        event.born = (event.dies if slab else 0.0) - exponential(derive(key, AGE))
         size += draw_place(region, law, event, key, corner)
     if region.has_halo:
         _mark_doubtful(region, elders.items[elders.fill.size : size], block, name)
@@ -173,40 +173,39 @@ def _draw_block(history: History, law: Law, block: Block, slab: int) -> bool:
 
 @inline
 def _bucket(event: Record, slab: int, buckets: int) -> int:
-    """Buckets run back through the slab; number `buckets` is for births before it."""
-    return int(min((1 - slab - event.born) * buckets, float(buckets)))
+    """They run back through the slab, from 0 to `buckets`."""
+    return unsigned(int((1 - slab - event.born) * buckets))
 
 
 @inline
 def _file_births(history: History, slab: int) -> None:
     """Move the elders born in `slab` to the births, latest first, by a bucket sort."""
-    elders, births = history.elders.items, history.births.items
-    order, starts = history.order.items, history.buckets.items
-    n = history.elders.fill.size
-    for bucket in range(n + 2):
+    elders, order, starts = history.elders.items, history.order.items, history.buckets.items
+    n, young = history.elders.fill.size, 0
+    for i in range(n):  # list the young from the front of `order`, and the others from its back
+        order[unsigned(young)] = order[unsigned(n - 1 - i + young)] = i
+        young += elders[unsigned(i)].born >= -slab
+    buckets, births = 2 * young, history.births.items[history.births.fill.size :]
+    for bucket in range(unsigned(buckets + 1)):
         starts[bucket] = 0
-    for i in range(n):
-        starts[unsigned(_bucket(elders[i], slab, n) + 1)] += 1
-    for bucket in range(n):
-        starts[bucket + 1] += starts[bucket]
-    born_here = np.int64(starts[n])
-    for i in range(n):
-        bucket = unsigned(_bucket(elders[i], slab, n))
-        order[starts[bucket]] = i
+    for k in range(unsigned(young)):
+        starts[_bucket(elders[order[k]], slab, buckets)] += 1
+    filed = 0
+    for bucket in range(unsigned(buckets + 1)):
+        starts[bucket], filed = filed, filed + starts[bucket]
+    for k in range(unsigned(young)):
+        event = elders[order[k]]
+        bucket = _bucket(event, slab, buckets)
+        copy_record(event, births[starts[bucket]])
         starts[bucket] += 1
-    for k in range(1, born_here):  # the buckets hold a point or two, so this is nearly done
-        moving, j = order[k], k
-        while j > 0 and elders[order[j - 1]].born < elders[moving].born:
-            order[j] = order[j - 1]
-            j -= 1
-        order[j] = moving
-    size = history.births.fill.size
-    for k in range(born_here):
-        copy_record(elders[order[k]], births[unsigned(size + k)])
-    for k in range(born_here, n):
-        copy_record(elders[order[k]], elders[unsigned(k - born_here)])
-    history.births.fill.size += born_here
-    history.elders.fill.size -= born_here
+    for k in range(1, young):  # few buckets hold two points, so this is nearly done
+        while k > 0 and births[unsigned(k - 1)].born < births[unsigned(k)].born:
+            swap_records(births[unsigned(k - 1)], births[unsigned(k)])
+            k -= 1
+    for k in range(n - young):
+        copy_record(elders[order[unsigned(n - 1 - k)]], elders[unsigned(k)])
+    history.births.fill.size += young
+    history.elders.fill.size -= young
 
 
 @routine
@@ -221,7 +220,9 @@ def deepen(history: History, law: Law) -> int:
     n = history.elders.fill.size
     if not (
         fits
-        and has_room(history.births, n) & holds(history.order, n) & holds(history.buckets, n + 2)
+        and has_room(history.births, n)
+        & holds(history.order, n)
+        & holds(history.buckets, 2 * n + 1)
     ):
         history.elders.fill.size = before
         return -1

@@ -1,4 +1,4 @@
-"""Three things that numba lacks. Nothing here is needed to understand the samplers."""
+"""A few things that numba lacks. Nothing here is needed to understand the samplers."""
 
 from __future__ import annotations
 
@@ -39,6 +39,33 @@ def copy_record(typing_context: Any, source: Any, target: Any) -> Any:
         cgutils.raw_memmove(builder, args[1], args[0], size, 1)
 
     return (types.void(source, target), generate) if source == target else None
+
+
+@intrinsic
+def swap_records(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), first.size // 8).as_pointer()
+        here, there = (builder.bitcast(place, words) for place in args)
+        from_here, from_there = builder.load(here, align=8), builder.load(there, align=8)
+        builder.store(from_there, here, align=8)
+        builder.store(from_here, there, align=8)
+
+    return (types.void(first, second), generate) if first == second else None
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any) -> Any:
+    """Ask the processor to bring the start of an array into its cache. No other effect."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        operands = [builder.bitcast(data, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch"), operands
+        )
+
+    return types.void(array), generate
 
 
 class Reference(types.Type):

@@ -16,6 +16,7 @@ from engine.kernels.compile import Record, inline, routine
 Key = Any  # np.uint64, or an array of them
 STREAM = np.dtype([("state", "u8")])
 ULP = 2.0**-52
+TAIL = 7.69711747013104972  # where the ziggurat's tail begins, so that its top layer ends at 1
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -52,6 +53,40 @@ def to_uniform(bits: Key) -> float:
 @inline
 def uniform_of(key: Key, label: int) -> float:
     return to_uniform(derive(key, label))
+
+
+def _ziggurat() -> tuple[np.ndarray, np.ndarray]:
+    """Widths and heights of 256 layers of equal area under exp(-x). Layer 0 includes the tail."""
+    area, widths = (TAIL + 1) * math.exp(-TAIL), [TAIL + 1, TAIL]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0]), np.exp(-np.array([*widths, 0.0]))
+
+
+WIDTHS, HEIGHTS = _ziggurat()
+
+
+@routine
+def _off_the_steps(bits: Key) -> float:
+    """The whole of the ziggurat method, for the 2% of draws that miss its quick test."""
+    offset = 0.0
+    while True:
+        layer = np.int64(bits & np.uint64(255))
+        x = to_uniform(bits) * WIDTHS[layer]
+        height = HEIGHTS[layer] + uniform_of(bits, -4) * (HEIGHTS[layer + 1] - HEIGHTS[layer])
+        if layer == 0 and x >= TAIL:
+            offset += TAIL  # the tail is the same law again, shifted
+        elif layer == 0 or height < math.exp(-x):
+            return offset + x
+        bits = derive(bits, -5)
+
+
+@inline
+def exponential(bits: Key) -> float:
+    """With mean 1, by the ziggurat (Marsaglia and Tsang, 2000), which seldom needs a logarithm."""
+    layer = bits & np.uint64(255)
+    x = to_uniform(bits) * WIDTHS[layer]
+    return x if x < WIDTHS[layer + np.uint64(1)] else _off_the_steps(bits)
 
 
 @inline

@@ -28,14 +28,14 @@ from engine.kernels import bernoulli
 from engine.kernels.bounding import Bounds, make_bounds, reach_back, replay
 from engine.kernels.cells import locate
 from engine.kernels.compile import Record, inline, kernel, record, routine
-from engine.kernels.crowd import add, can_add, empty, keep_all, wipe_all
+from engine.kernels.crowd import add, can_add, empty, keep_all
 from engine.kernels.harvest import Harvest, finish, job_seed, show, spend, working
 from engine.kernels.history import SURE, VOID, forget, make_history
 from engine.kernels.intrinsics import by_reference
 from engine.kernels.law import Law
-from engine.kernels.lowering import window_cells
 from engine.kernels.memory import Memory
 from engine.kernels.rng import STREAM, next_key, restart, uniform, uniform_of
+from engine.kernels.shelves import make_shelves
 from engine.kernels.trace import Trace, make_trace, note, rewind
 from engine.models.model import Model
 from engine.models.potentials.base import ball_volume
@@ -126,7 +126,6 @@ def _run_pass(state: RepairState, law: Law, harvest: Harvest) -> bool:
         repair.replaying = True
     if not replay(bounds, law.pair, harvest):
         return False
-    wipe_all(bounds.cells, bounds.history.births.items, bounds.now.size)
     harvest.tally[0].generated += bounds.now.generated
     repair.replaying, bounds.now.generated = False, 0
     return True
@@ -308,9 +307,8 @@ class BoxRepair(Sampler):
         if self.update_radius or self.filter == "factory":
             return self.update_radius or 1
         nearness = min(forecast.crowding(model) / forecast.stall(model), 0.85)
-        return math.ceil(
-            (0.6 + 0.4 * model.dimension) * (0.4 + 2.2 * nearness) / (1 - nearness) ** 0.5
-        )
+        scale = (1.2, 1.4, 2.2)[model.dimension - 1]  # a larger rim must be spoilt less often
+        return math.ceil(scale * (0.45 + 2.6 * nearness) / (1 - nearness) ** 0.5)
 
     def steps(self, model: Model) -> float:
         return box_shape(model).prod() / 2
@@ -321,7 +319,8 @@ class BoxRepair(Sampler):
             return math.inf
         shape = box_shape(model)
         block = np.minimum(shape, 2 * self.radius_for(model) + 1).prod()
-        coins = 5 * 4**model.dimension if self.filter == "factory" else 1
+        coins = math.exp(min(1.2 * forecast.count(model) / shape.prod(), 600))  # to get no hit
+        coins *= 5 * 4**model.dimension if self.filter == "factory" else 1
         return coins * block * (1.5 * forecast.coupling_seconds(model) + 2e-7 * shape.prod())
 
     def remedy(self, model: Model) -> str:
@@ -332,11 +331,12 @@ class BoxRepair(Sampler):
     def prepare(self, model: Model, law: Law, memory: Memory) -> RepairState:
         boxes = make_boxes(model, memory, self.radius_for(model))
         layout, dimension = boxes.layout, model.dimension
-        block = np.minimum(layout["shape"], 2 * layout["update_radius"] + 1).prod()
-        alive = law.mass * block / len(boxes.incorrect)
+        block = np.minimum(layout["shape"], 2 * layout["update_radius"] + 1)
+        alive = law.mass * block.prod() / len(boxes.incorrect)
         history = make_history(memory, law, layout["shape"], layout["side"], alive, 16)
         history.region["has_halo"] = True
-        bounds = make_bounds(memory, history, window_cells(model, memory, law.mass))
+        shelves = make_shelves(memory, block * layout["side"], model.potential.reach, alive)
+        bounds = make_bounds(memory, history, shelves)
         bounds.now["hidden"] = True
         rim = min(len(boxes.incorrect), 5**dimension - 3**dimension)
         repair = record(

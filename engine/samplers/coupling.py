@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.kernels.bounding import SWAP, Bounds, make_bounds, reach_back, replay, undecided_until
-from engine.kernels.cells import clear, make_cells
 from engine.kernels.compile import Record, inline, record, routine
 from engine.kernels.harvest import Harvest, keep, linger, spend, working
 from engine.kernels.history import forget, make_history
+from engine.kernels.lanes import LANES
 from engine.kernels.law import Law
 from engine.kernels.lowering import padded
 from engine.kernels.memory import Memory, has_room
 from engine.kernels.rng import Key, derive
+from engine.kernels.shelves import make_shelves
 from engine.models.model import Model
 from engine.samplers import forecast
 from engine.samplers.base import Chart
@@ -74,10 +75,10 @@ def make_coupling(
     extent = first_extent(model, tiling, depth)
     alive = law.rate * math.prod(extent.tolist())
     history = make_history(memory, law, tiling["blocks"], tiling["side"], alive, min(depth, 32))
-    cells = make_cells(memory, padded(extent), model.potential.reach, alive)
+    shelves = make_shelves(memory, padded(extent), model.potential.reach, alive)
     plan = record(PLAN, first_depth=depth, give_up_depth=2**62)
     history.region["has_halo"] = has_halo(tiling)
-    return Coupling(make_bounds(memory, history, cells, variant), tiling, plan)
+    return Coupling(make_bounds(memory, history, shelves, variant), tiling, plan)
 
 
 @inline
@@ -85,7 +86,7 @@ def _start_from(coupling: Coupling, law: Law, key: Key, depth: int) -> None:
     plan, history = coupling.plan, coupling.bounds.history
     plan.phase, plan.depth = REACH_BACK, min(depth, plan.give_up_depth)
     if history.region.has_halo:  # a wider halo needs its history drawn again, from the same key
-        enter_tile(coupling.tiling, coupling.bounds, law, plan.tile, plan.depth)
+        enter_tile(coupling.tiling, history.region, law, plan.tile, plan.depth)
     if history.region.has_halo or key != history.region.key:
         forget(history, key)
 
@@ -133,7 +134,6 @@ def couple(coupling: Coupling, law: Law, harvest: Harvest) -> bool:
         if plan.phase == REACH_BACK:
             if not reach_back(bounds, law, harvest, plan.depth):
                 break
-            clear(bounds.cells)
             plan.phase = REPLAY
         elif plan.phase == REPLAY:
             if not replay(bounds, law.pair, harvest):
@@ -185,8 +185,9 @@ def draw_bounds(scene: Scene, coupling: Coupling) -> np.ndarray:
     scene.add_discs(Role.SETTLED, upper[settled])
     if time < 0 and len(events) and events["born"][0] >= now["start"]:
         scene.add_discs(Role.FRESH if events["upper_until"][0] > time else Role.REFUSED, events[:1])
-        if now["swapped"] != latest:
-            swapped = everything[now["swapped"] : now["swapped"] + 1]
+        displaced = coupling.bounds.shelves.items["event"][divmod(int(now["swapped"]), LANES)]
+        if displaced != latest:
+            swapped = everything[[displaced]]
             scene.add_discs(Role.FAINT, swapped)
             scene.add_links(Role.FRESH, events[:1], swapped)
     if coupling.bounds.history.region["has_halo"]:  # where the two processes never meet

@@ -5,15 +5,13 @@ They affect speed only, never the law.
 
 from __future__ import annotations
 
+import functools
 import math
 
-from engine.models.model import Model
-from engine.models.potentials.base import ball_volume
+import numpy as np
 
-# The reduced fugacity at which bounding processes with swaps stop closing in, by dimension, for
-# hard and for very soft potentials. Fitted to the output of benchmarks/stalling.py.
-STALL_HARD = (4.2, 3.3, 3.05)
-STALL_SOFT = 2.85
+from engine.models.model import Model
+from engine.models.potentials.base import Potential, ball_volume
 
 
 def crowding(model: Model) -> float:
@@ -42,28 +40,39 @@ def log_acceptance(model: Model, strength: float = 1.0) -> float:
     return model.poisson_points * (math.exp(-w) * (1 + w / 2) - 1)
 
 
-def hardness(model: Model) -> float:
-    """1 where every interaction blocks for sure, and near 0 where each rarely does."""
-    potential, dimension = model.potential, model.dimension
-    if potential.hard:
-        return 1.0
-    total = potential.integral(lambda g: 1 - g, dimension)
-    return potential.integral(lambda g: (1 - g) ** 2, dimension) / total if total > 0 else 1.0
+@functools.lru_cache(256)
+def _rivalry(potential: Potential, dimension: int) -> float:
+    """The chance that two blockers of one birth block each other, if they lie at random."""
+    if potential.types > 1 and potential.core == 0:
+        return 0.0
+    shares = (np.arange(6) + 0.5) / 6
+    a = np.array([potential.range_holding(share, dimension) for share in shares])[:, None, None]
+    b = a.transpose(1, 0, 2)
+    cosines = (np.array([-1, 1]), np.cos(np.pi * shares), 2 * shares - 1)[dimension - 1]
+    chance = 1 - potential.g(np.sqrt((a - b) ** 2 + 2 * a * b * (1 - cosines))).mean()
+    return float(np.clip(chance, 0, 0.75)) * (0.7 if potential.types > 1 else 1)
 
 
 def stall(model: Model) -> float:
-    """The reduced fugacity beyond which coupling with swaps takes exponentially long."""
-    if model.potential.types > 1 and model.potential.core == 0:
-        return STALL_SOFT
-    return STALL_SOFT + (STALL_HARD[model.dimension - 1] - STALL_SOFT) * hardness(model)
+    """The reduced fugacity beyond which coupling with swaps takes exponentially long.
+
+    Fitted to Strauss models in one to three dimensions, which all fall on this one curve.
+    """
+    rivalry = _rivalry(model.potential, model.dimension)
+    return 1 / (0.35 - 0.27 * rivalry - 0.15 * rivalry**2)
 
 
 def depth(model: Model, points: float, swaps: bool = True) -> float:
     """Lifetimes after which a pass over so many `points` has usually coalesced, or infinity."""
-    nearness = crowding(model) / stall(model)
-    decay = 1 - nearness**1.4 if swaps else 1 - (1.05 * nearness) ** 0.55
+    reduced, rivalry = crowding(model), _rivalry(model.potential, model.dimension)
+    if model.window.boundary == "free":  # points near an edge have fewer neighbours
+        reduced *= max(0.75, 1 - model.potential.radius / model.window.sides.min())
+    if swaps:  # the rate at which undecided points dwindle
+        decay = (1 - reduced / stall(model)) * (1 + (0.7 + 0.8 * rivalry) * reduced / (1 + reduced))
+    else:
+        decay = 1 - (reduced / (2.7 + 0.75 * rivalry)) ** 0.55
     if decay > 0.03:
-        return (math.log1p(points) + 2.5) / decay
+        return (math.log1p(points) + 3) / decay
     small = points < 30 and model.window.boundary != "infinite"
     return 4 * math.exp(points / 2) if small else math.inf  # a small window empties by luck
 

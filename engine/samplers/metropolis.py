@@ -41,6 +41,7 @@ CHAIN = np.dtype(
         ("thin", "i8"),  # 0 for a new chain each time
         ("shift_share", "f8"),
         ("step", "f8"),
+        ("attractive", "i8"),
         ("phase", "i8"),
         ("proposals", "i8"),  # so far in this sweep, or in placing the first points
         ("sweeps", "i8"),
@@ -80,8 +81,9 @@ def _death(state: MetropolisState, law: Law, harvest: Harvest) -> bool:
     index = below(state.stream, count(crowd))
     copy_point(crowd.points.items[index], old)
     spot = locate(crowd.cells, old)
-    welcome = activity(law, old) * weight(crowd, law.pair, old, spot, index, harvest)
-    if uniform(state.stream) * law.mass * welcome >= count(crowd):
+    hold = uniform(state.stream) * law.mass * activity(law, old)
+    may_stay = hold >= count(crowd) or state.chain.attractive  # else no search is needed
+    if may_stay and hold * weight(crowd, law.pair, old, spot, index, harvest) >= count(crowd):
         return False
     discard(crowd, index, spot)
     state.chain.deaths += 1
@@ -287,7 +289,7 @@ class Metropolis(Sampler):
         spacing = (model.window.volume / (points + 1)) ** (1 / model.dimension)
         chain = record(
             CHAIN, fixed=-1 if self.n is None else self.n, sweep_size=3 * (int(points) + 10),
-            burn_in=self.sweeps, thin=self.thin or 0,
+            burn_in=self.sweeps, thin=self.thin or 0, attractive=not potential.repulsive,
             shift_share=self.shift_share if self.n is None else 1.0,
             step=np.clip(spacing - 0.92 * potential.core, potential.radius / 50, potential.radius),
         )  # fmt: skip

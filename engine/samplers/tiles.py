@@ -11,10 +11,8 @@ import math
 
 import numpy as np
 
-from engine.kernels.bounding import Bounds
-from engine.kernels.cells import fit_axis
 from engine.kernels.compile import Record, inline, record, routine
-from engine.kernels.history import span, wrapped
+from engine.kernels.history import span
 from engine.kernels.law import Law
 from engine.kernels.lowering import padded
 from engine.models.model import Model
@@ -79,9 +77,9 @@ def first_extent(model: Model, tiling: Record, depth: float) -> np.ndarray:
 
 
 @routine
-def enter_tile(tiling: Record, bounds: Bounds, law: Law, tile: int, depth: int) -> None:
-    """Point the history and the cells at a tile, with a halo that suits the depth."""
-    region, reach = bounds.history.region, math.sqrt(law.pair.reach2)
+def enter_tile(tiling: Record, region: Record, law: Law, tile: int, depth: int) -> None:
+    """Point the history's region at a tile, with a halo that suits the depth."""
+    reach = math.sqrt(law.pair.reach2)
     for axis in range(law.dimension):
         side, blocks, tiles = tiling.side[axis], tiling.blocks[axis], tiling.tiles[axis]
         first, last = tile % tiles * blocks // tiles, (tile % tiles + 1) * blocks // tiles
@@ -90,11 +88,6 @@ def enter_tile(tiling: Record, bounds: Bounds, law: Law, tile: int, depth: int) 
         tiling.core_to[axis] = min(last * side, law.sides[axis])
         halo = math.ceil((reach + tiling.halo_growth * depth) / side)
         span(region, axis, first - halo, last + halo, 0 if tiling.infinite else blocks, reach)
-        first, last = region.first[axis], region.last[axis]
-        fit_axis(
-            bounds.cells, axis, wrapped(region, first, axis) * side, (last - first) * side, reach
-        )
-        bounds.cells.grid.period[axis] = region.around[axis] * side
 
 
 @inline

@@ -120,8 +120,8 @@ class TestCouplingFromThePast:
         check_count_law(engine.sample_many(model, 50_000, "cftp", seed=1, first_depth=1), terms)
 
     def test_giving_up_is_biased_and_says_so(self):
-        model, terms = rods(3, 4)
-        samples = engine.sample_many(model, 20_000, "cftp", seed=1, give_up_depth=2)
+        model, terms = rods(3, 8)
+        samples = engine.sample_many(model, 20_000, "cftp", seed=1, give_up_depth=1)
         assert not any(s.exact for s in samples)
         assert np.mean([s.diagnostics["abandoned"] for s in samples]) > 1
         with pytest.raises(WrongLaw):

@@ -84,7 +84,7 @@ def test_the_default_limits():
 
 
 def test_auto_is_exact_where_that_is_quick():
-    for reduced, exact in ((0.1, True), (2.9, True), (3.5, False)):
+    for reduced, exact in ((0.1, True), (6, True), (8, False)):
         model = engine.Model(engine.HardSphere(math.sqrt(reduced / math.pi / 1000)), 1000)
         assert engine.sample(model, seed=1).exact == exact
     assert automatic(engine.Model(engine.StraussHardCore(0.05, 1.5, 0.02), 50)) == "metropolis"

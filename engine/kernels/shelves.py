@@ -1,0 +1,147 @@
+"""The cell list of the bounding processes, where nearly all their time goes.
+
+A cell is at least twice the reach wide, so a search covers the 2^d cells round one corner. Each
+keeps its points on a *shelf* with four *slots*, which the processor tests all at once. A crowded
+cell has more shelves, in tiers. Deaths need no work: a slot is free once its point's time is up.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.kernels.cells import locate_in, make_grid
+from engine.kernels.compile import Record, inline, routine, unsigned
+from engine.kernels.intrinsics import prefetch
+from engine.kernels.lanes import LANES, either, lanes, lowest_bit, shorter_way
+from engine.kernels.law import Pair, Triple
+from engine.kernels.memory import Memory
+
+SHELF = np.dtype(
+    [(name, "f8", LANES) for name in ("x", "y", "upper_until", "lower_until", "z")]
+    + [("event", "u8", LANES)]
+)
+FULL = 2**LANES - 1
+POINTS_IN_A_CELL = 1.25  # at least, on average: emptier cells would only fill the cache
+CACHE_LINE = 64
+CELLS_IN_CACHE = 2000  # beyond so many, it pays to `expect` each point
+
+Square = tuple[Any, Any, Any]  # a shelf, and the steps to its neighbours along x and y; unsigned
+
+
+class Shelves(NamedTuple):
+    items: np.ndarray  # tier after tier, each with a shelf for every cell
+    spilt_until: np.ndarray  # for each shelf, how long those above it may hold a point
+    cells: int
+    distinct: int  # the bits of a search that count, since a thin grid repeats its cells
+    grid: Record
+
+    def grown(self, memory: Memory) -> Shelves:
+        if not self.grid["crowded"]:
+            return self
+        self.grid["crowded"], size = False, len(self.items)
+        items, spilt_until = _empty(memory, 2 * size)
+        items[:size], spilt_until[:size] = self.items, self.spilt_until
+        memory.claim(-self.items.nbytes - self.spilt_until.nbytes)
+        return self._replace(items=items, spilt_until=spilt_until)
+
+
+def _empty(memory: Memory, size: int) -> tuple[np.ndarray, np.ndarray]:
+    raw = memory.zeros(size * SHELF.itemsize + CACHE_LINE, "u1")
+    items = np.ndarray(size, SHELF, raw, -raw.ctypes.data % CACHE_LINE)
+    spilt_until = memory.zeros(size, "f8")
+    items["upper_until"] = spilt_until[:] = -math.inf
+    return items, spilt_until
+
+
+def make_shelves(memory: Memory, sides: np.ndarray, reach: float, points: float) -> Shelves:
+    """For about so many `points` in a box with three `sides` (0 where unused)."""
+    grid = make_grid(sides, reach, points / POINTS_IN_A_CELL)
+    cells = math.prod(grid["shape"].tolist())
+    thin = sum(1 << axis for axis in range(2) if grid["shape"][axis] == 1)
+    distinct = sum(FULL << LANES * corner for corner in range(4) if not corner & thin)
+    tiers = 4 + int(1.5 * points / cells / LANES)
+    return Shelves(*_empty(memory, tiers * cells), cells, distinct, grid)
+
+
+@routine
+def clear(shelves: Shelves) -> None:
+    for cell in range(shelves.cells):
+        shelf, spilt = unsigned(cell), True
+        while spilt:
+            spilt = shelves.spilt_until[shelf] > -math.inf
+            shelves.spilt_until[shelf] = -math.inf
+            for lane in range(LANES):
+                shelves.items[shelf].upper_until[lane] = -math.inf
+            shelf += unsigned(shelves.cells)
+
+
+@inline
+def expect(shelves: Shelves, point: Record) -> None:
+    """Start fetching the shelves round a point that will soon be searched for."""
+    cell, step_x, step_y, _ = locate_in(shelves.grid, point)
+    for shelf in (cell, cell + step_x, cell + step_y, cell + step_x + step_y):
+        prefetch(shelves.items[shelf].x)
+        prefetch(shelves.items[shelf].upper_until)
+    prefetch(shelves.items[cell].event)
+
+
+@inline
+def search(
+    shelves: Shelves, pair: Pair, square: Square, here: Triple, time: float
+) -> tuple[int, int, bool]:
+    """Look at the sixteen slots of a square.
+
+    Returns a bit for each point of the upper process within reach, the same for the lower
+    process, and whether the tier above needs a look too.
+    """
+    i, step_x, step_y = square
+    j, k, m = i + step_x, i + step_y, i + step_x + step_y
+    a, b, c, d = shelves.items[i], shelves.items[j], shelves.items[k], shelves.items[m]
+    x, y = lanes((a.x, b.x, c.x, d.x)) - here[0], lanes((a.y, b.y, c.y, d.y)) - here[1]
+    if pair.period[0] < math.inf:
+        x, y = shorter_way(x, pair.period[0]), shorter_way(y, pair.period[1])
+    r2 = x * x + y * y
+    if pair.solid:
+        z = shorter_way(lanes((a.z, b.z, c.z, d.z)) - here[2], pair.period[2])
+        r2 = r2 + z * z
+    upper = lanes((a.upper_until, b.upper_until, c.upper_until, d.upper_until)) > time
+    lower = lanes((a.lower_until, b.lower_until, c.lower_until, d.lower_until)) > time
+    upper &= (r2 < pair.reach2) & shelves.distinct
+    spilt = shelves.spilt_until
+    return upper, lower & upper, max(spilt[i], spilt[j], spilt[k], spilt[m]) > time
+
+
+@inline
+def first_slot(square: Square, found: int) -> int:
+    """The slot of the lowest bit in what a `search` found."""
+    shelf, step_x, step_y = square
+    bit = lowest_bit(found)
+    shelf += either(bit & LANES != 0, step_x, unsigned(0))
+    shelf += either(bit & 2 * LANES != 0, step_y, unsigned(0))
+    return shelf * unsigned(LANES) + unsigned(bit % LANES)
+
+
+@inline
+def shelf_of(shelves: Shelves, slot: int) -> Record:
+    return shelves.items[slot // unsigned(LANES)]
+
+
+@inline
+def lane_of(slot: int) -> int:
+    return slot % unsigned(LANES)
+
+
+@inline
+def free_slot(shelves: Shelves, cell: int, time: float, until: float) -> int:
+    """A slot in the cell, for a point that stays from `time` to `until` at the most."""
+    shelf, tier = cell, unsigned(shelves.cells)
+    while True:
+        taken = lanes((shelves.items[shelf].upper_until,)) > time
+        if taken != FULL:
+            return shelf * unsigned(LANES) + unsigned(lowest_bit(~taken))
+        shelves.spilt_until[shelf] = max(shelves.spilt_until[shelf], until)
+        shelf += tier
+        shelves.grid.crowded = shelf + tier >= unsigned(len(shelves.items))
