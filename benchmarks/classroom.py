@@ -30,7 +30,7 @@ from tornado.websocket import websocket_connect
 
 from tests.page.driver import Server, Visit, chromium
 
-HOPELESS = ["?fugacity=900", "?algorithm=rejection", "?algorithm=partial-rejection&fugacity=900"]
+HOPELESS = ["?fugacity=2000", "?algorithm=rejection", "?algorithm=partial-rejection&fugacity=900"]
 ORDINARY = [
     "",
     "?potential=strauss&gamma=0.3",

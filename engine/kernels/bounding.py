@@ -3,6 +3,9 @@
 A pass starts at some time in the past with everything alive in the upper process and nothing in
 the lower, and replays the births. Whatever the true state was at the start, it stays between the
 two. A point in the upper process only is *undecided*; with none at time 0, the state is known.
+
+No two points of the true state block each other. So undecided points that all do are *rivals*: at
+most one of them is really there, and a birth that only they block is sure to swap in.
 """
 
 from __future__ import annotations

@@ -100,12 +100,14 @@ class Cftp(Sampler):
         "extremes at once, everything and nothing, and feed both the same births. Every possible "
         "history is trapped between them, so if they agree at time 0, that is what an infinitely "
         "long run would have given. If not, we start further back and reuse the same births. "
-        "With swaps, a birth that has a single blocker takes its place."
+        "With swaps, a birth that has a single blocker takes its place; possible blockers that "
+        "exclude each other count as one."
     )
     citation = "Kendall and Møller (2000); Huber (2012); Moka, Juneja and Mandjes, section 4."
     guarantee = (
         "Proved fast below reduced fugacity 1 without swaps, and below 2 with them. That proof "
-        "makes only some of the possible swaps; this sampler makes all, and reaches about 3."
+        "makes only some of the possible swaps; this sampler makes all. It reaches about 7 for "
+        "hard discs, and about 3 for very soft ones."
     )
     legend = {
         Role.SETTLED: "Settled",

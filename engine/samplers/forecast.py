@@ -43,14 +43,12 @@ def log_acceptance(model: Model, strength: float = 1.0) -> float:
 @functools.lru_cache(256)
 def _rivalry(potential: Potential, dimension: int) -> float:
     """The chance that two blockers of one birth block each other, if they lie at random."""
-    if potential.types > 1 and potential.core == 0:
-        return 0.0
     shares = (np.arange(6) + 0.5) / 6
     a = np.array([potential.range_holding(share, dimension) for share in shares])[:, None, None]
     b = a.transpose(1, 0, 2)
     cosines = (np.array([-1, 1]), np.cos(np.pi * shares), 2 * shares - 1)[dimension - 1]
     chance = 1 - potential.g(np.sqrt((a - b) ** 2 + 2 * a * b * (1 - cosines))).mean()
-    return float(np.clip(chance, 0, 0.75)) * (0.7 if potential.types > 1 else 1)
+    return float(np.clip(chance, 0, 0.75)) * (0.55 if potential.types > 1 else 1)  # fitted
 
 
 def stall(model: Model) -> float:

@@ -1,6 +1,8 @@
 import re
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import engine
 from explorer.assets_folder import asset
@@ -8,7 +10,7 @@ from explorer.fields import PAGE_FIELDS
 from explorer.lessons import at_step, lessons
 from explorer.limits import check_limits
 from explorer.typeset import typeset
-from tests.laws.harness import SIGMAS
+from tests.laws.harness import SIGMAS, check_mean
 
 STEPS = [(i, j) for i, lesson in enumerate(lessons(), 1) for j in range(1, len(lesson.steps) + 1)]
 
@@ -35,8 +37,9 @@ def test_every_step_is_valid(lesson, number):
         ((1, 2), {}, "intensity", 86, 0.5),
         ((1, 3), {}, "intensity", 180, 1),
         ((2, 1), {}, "acceptance", 0.3, 0.05),
-        ((3, 3), {}, "coalescence_time", 10, 0.5),
-        ((3, 3), {"variant": "pairwise"}, "coalescence_time", 27, 0.5),
+        ((3, 3), {}, "coalescence_time", 4, 0.5),
+        ((3, 3), {"variant": "pairwise"}, "coalescence_time", 26, 0.5),
+        ((4, 1), {}, "coalescence_time", 24, 0.5),
     ],
 )
 def test_the_numbers_in_the_answers(place, changes, measure, claimed, rounding):
@@ -44,3 +47,12 @@ def test_the_numbers_in_the_answers(place, changes, measure, claimed, rounding):
     grid = {"algorithm": [settings["algorithm"]]}
     row = engine.sweep(settings.model, grid, 600, seed=1, **settings.options()).iloc[0]
     assert abs(row[measure] - claimed) <= rounding + SIGMAS * row[f"{measure}_error"]
+
+
+def test_the_bias_of_giving_up():
+    settings = at_step(4, 3)
+    patient, hasty = (
+        [len(s) for s in engine.sample_many(settings.model, 30_000, "cftp", seed=seed, **options)]
+        for seed, options in enumerate(({}, settings.options()))
+    )
+    check_mean("count", hasty, 0.93 * np.mean(patient), stats.sem(patient))
