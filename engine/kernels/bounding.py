@@ -114,6 +114,7 @@ def _blockers(
     """How many points of the upper and of the lower process block a birth, and the slot of one.
 
     That one is from the lower process if possible. With no blocker it is the birth's `own`.
+    `bounds.blockers` lists them all in the loss system, and whenever they might be rivals.
     """
     cell, step_x, step_y, step_z = spot
     in_upper, in_lower, blocker, shelf = 0, 0, own, cell
@@ -149,7 +150,9 @@ def _note_clashes(bounds: Bounds, birth: Record, blockers: int) -> None:
 def _clear_rivals(pair: Pair, bounds: Bounds, birth: Record, blockers: int) -> bool:
     """If the blockers all block each other, remove them: the true state has one of them at most.
 
-    On a graph, many can share a vertex. Where edges are fixed, the first speaks for the others.
+    On a graph many can share a vertex, and those always block each other. So only one from each
+    vertex is compared; these gather at the front of the list. That is enough if the edges belong
+    to the vertices. On a soft lattice each birth tosses its own coins, and it is not.
     """
     slots, rivals, shared = bounds.blockers.items, 1, False
     for k in range(1, blockers):
@@ -181,11 +184,13 @@ def _birth(pair: Pair, bounds: Bounds, birth: Record, spot: Spot, own: int) -> t
     if birth.standing == DOUBTFUL:
         in_upper += 2  # anything might stand on the unknown ground nearby
     elif now.variant == SWAP and (in_upper > 1) & (in_lower == 0):
-        in_upper = 1 if _clear_rivals(pair, bounds, birth, in_upper) else in_upper
+        rivals = _clear_rivals(pair, bounds, birth, in_upper)
+        in_upper = 1 if rivals else in_upper  # they are gone already, and count as one swap
     if now.variant == SWAP:
         # With at most one blocker the birth gets in and the blocker is gone, whatever the true
         # state. With two sure ones it is refused. Otherwise it may get in, so a lone sure blocker
-        # may be gone: that one leaves the lower process only.
+        # may be gone: that one leaves the lower process only. If nobody leaves, `swapped` is the
+        # birth's own slot, which is written afresh anyway: that is quicker than a branch.
         upper, lower = in_lower <= 1, in_upper <= 1
         now.swapped = either(lower | (in_lower == 1), blocker, own)
         _leave(bounds, now.swapped, either(lower, time, math.inf), time)
@@ -251,7 +256,7 @@ def reach_back(bounds: Bounds, law: Law, harvest: Harvest, depth: int) -> bool:
 def replay(bounds: Bounds, pair: Pair, harvest: Harvest) -> bool:
     """Go on with the pass. True once it has reached time 0."""
     now, shelves, events = bounds.now, bounds.shelves, bounds.history.births.items
-    most_blockers = 8 * LANES * (len(shelves.items) // shelves.cells)
+    most_blockers = 8 * LANES * (len(shelves.items) // shelves.cells)  # a search covers 8 cells
     if not (working(harvest) and holds(bounds.blockers, most_blockers)):
         return False
     meter, i = harvest.meter, now.next

@@ -17,6 +17,7 @@ Key = Any  # np.uint64, or an array of them
 STREAM = np.dtype([("state", "u8")])
 ULP = 2.0**-52
 TAIL = 7.69711747013104972  # where the ziggurat's tail begins, so that its top layer ends at 1
+HEIGHT, RETRY = -4, -5  # labels that the ziggurat takes under any key given to it
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -73,12 +74,12 @@ def _off_the_steps(bits: Key) -> float:
     while True:
         layer = np.int64(bits & np.uint64(255))
         x = to_uniform(bits) * WIDTHS[layer]
-        height = HEIGHTS[layer] + uniform_of(bits, -4) * (HEIGHTS[layer + 1] - HEIGHTS[layer])
+        height = HEIGHTS[layer] + uniform_of(bits, HEIGHT) * (HEIGHTS[layer + 1] - HEIGHTS[layer])
         if layer == 0 and x >= TAIL:
             offset += TAIL  # the tail is the same law again, shifted
         elif layer == 0 or height < math.exp(-x):
             return offset + x
-        bits = derive(bits, -5)
+        bits = derive(bits, RETRY)
 
 
 @inline

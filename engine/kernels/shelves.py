@@ -136,7 +136,10 @@ def lane_of(slot: int) -> int:
 
 @inline
 def free_slot(shelves: Shelves, cell: int, time: float, until: float) -> int:
-    """A slot in the cell, for a point that stays from `time` to `until` at the most."""
+    """A slot in the cell, for a point that stays from `time` to `until` at the most.
+
+    Entering the top tier sets `crowded`, and the pass then waits for Python to add tiers.
+    """
     shelf, tier = cell, unsigned(shelves.cells)
     while True:
         taken = lanes((shelves.items[shelf].upper_until,)) > time
