@@ -132,6 +132,8 @@ const explorer = (() => {
 
   function connect(toServer) {
     inbox = toServer;
+    // Bokeh takes 300 ms at rest for a long press, after which a knot would refuse to be dragged.
+    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 1e9;
     inbox.document.on_message("explorer", receive);
     tellSeen();
     const report = () => say("visible", !document.hidden);
@@ -203,15 +205,6 @@ const explorer = (() => {
     reader.readAsDataURL(event.target.files[0].slice(0, LARGEST_UPLOAD));
     event.target.value = "";
     local.shut();
-  });
-
-  // Bokeh leaves its sliders' handles unnamed.
-  document.addEventListener("keyup", ({ key }) => {
-    let focused = document.activeElement;
-    while (focused.shadowRoot?.activeElement) focused = focused.shadowRoot.activeElement;
-    if (key !== "Tab") return;
-    const title = focused.getRootNode().querySelector?.(":host(.bare) .bk-slider-title");
-    if (title) focused.setAttribute("aria-label", title.textContent.replace(/:\s*$/, ""));
   });
 
   document.addEventListener("toggle", ({ target }) => target.open && target.scrollIntoView({ block: "nearest" }), true);

@@ -41,7 +41,7 @@ TITLE = "Gibbs Explorer"
 PRESETS = {
     "small": {"fugacity": 12, "radius": 0.2, "resolution": 12},
     "sparse": {"fugacity": 1000, "radius": 0.012, "resolution": 64},
-    "dense": {"fugacity": 300, "radius": 0.05, "resolution": 2048},
+    "dense": {"fugacity": 600, "radius": 0.05, "resolution": 2048},
 }
 
 
@@ -173,8 +173,8 @@ class Page:
 def template() -> Any:
     template = get_env().from_string(asset("page.html"))
     template.globals |= {
-        "style": asset("style.css"), "script": asset("picture.js") + asset("page.js"),
-        "logo": asset("logo.svg"),
+        "style": asset("style.css"), "logo": asset("logo.svg"),
+        "script": "".join(map(asset, ("picture.js", "page.js", "tips.js"))),
         "icon": "data:image/svg+xml," + quote(asset("logo.svg")), "figures": figures(),
         "samplers": SAMPLERS, "potentials": POTENTIALS, "lessons": lessons(), "strip": STRIP,
         "partition_charts": partition.CHARTS, "typeset": typeset,

@@ -210,7 +210,8 @@ class Live:
             if self._surveying <= self.leisure * self._sampling + 0.003:
                 began = time.thread_time()
                 self.surveyor.add(sample.points)
-                self._surveying += time.thread_time() - began
+                if self.surveyor.counts.total() > 1:  # the first may have had SciPy to load
+                    self._surveying += time.thread_time() - began
         if not self.trail or totals.count >= 1.08 * self.trail[-1][0]:
             self.trail = [*self.trail[-TRAIL:], (totals.count, totals.intensity())]
 

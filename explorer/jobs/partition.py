@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine import BudgetExceeded
+from engine.kernels.memory import OutOfMemory
 from engine.summaries.averages import Estimate
 from engine.sweep import cell_seeds
 from engine.theory.partition import METHODS, estimator_for, refinements
@@ -82,7 +83,7 @@ class Task:
                 yield True
         except (ValueError, BudgetExceeded) as error:
             self.latest, self.note = None, str(error)
-            if "memory limit" in self.note:
+            if isinstance(error.__context__, OutOfMemory):
                 self.note = "Its sampler stalls at this fugacity: lower it, or lower the radius."
 
 

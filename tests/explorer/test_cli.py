@@ -29,7 +29,7 @@ def test_sample_gives_the_engines_points(capsys, tmp_path):
     flags = ["--potential", "Strauss", "--gamma", "0,2", "--boundary", "free", "--seed", "7"]
     assert main(["sample", *flags, "--samples", "2", "--plot", "points.png"]) == 0
     out, err = capsys.readouterr()
-    points = pd.read_csv(io.StringIO(out), float_precision="round_trip")
+    points = pd.read_csv(io.StringIO(out), converters={"x": float, "y": float})
     samples = engine.sample_many(engine.Model(engine.Strauss(0.05, 0.2), 200), 2, "cftp", seed=7)
     assert np.array_equal(points[points["sample"] == 2][["x", "y"]], samples[1].points)
     assert points["exact"].dtype == bool and "exact, by cftp" in err

@@ -133,14 +133,14 @@ def test_an_impossible_setting_shows_progress_and_advice_and_can_be_changed(visi
     assert page.text("badge") == "In progress"
     page.choose("Algorithm", "Coupling from the past")
     page.sees("badge", "Exact")
-    page.type("Fugacity", 800)
+    page.type("Fugacity", 2000)
     page.sees("message", "ran out of memory")
     assert "metropolis" in page.text("message")
     page.type("Radius", 0.0005)
     page.type("Fugacity", 90_000)
     page.sees("notice", "50,000")
     page.until("document.getElementById('badge').textContent === 'Exact sample'")
-    assert page.widget("Fugacity").input_value() == "800"
+    assert page.widget("Fugacity").input_value() == "2000"
 
 
 def test_a_link_shows_the_same_samples_elsewhere_and_visitors_are_apart(visit):
@@ -184,18 +184,19 @@ def test_a_click_pins_and_unpins(visit):
 def test_a_knot_of_the_users_own_curve_can_be_dragged(visit):
     page = visit("?potential=tabulated")
     assert len(page.table("interaction.knots")["x"]) == 5
-    page.page.wait_for_timeout(1000)
-    x, y = page.page.evaluate(
+    x, y = page.page.wait_for_function(
         """() => {
           const [plot] = explorer.models.get("interaction.x").document.roots();
-          const view = Bokeh.index.find_one(plot);
-          const { left, top } = view.el.getBoundingClientRect();
-          return [left + view.frame.x_scale.compute(0.025), top + view.frame.y_scale.compute(0.7)];
+          const view = Bokeh.index.find_one(plot), { x_scale, y_scale } = view.frame;
+          const { left, top, height } = view.el.getBoundingClientRect();
+          const laidOut = height > 130 && Math.abs(view.bbox.height - height) < 2;
+          return laidOut && [left + x_scale.compute(0.025), top + y_scale.compute(0.7)];
         }"""
-    )
+    ).json_value()
     mouse = page.page.mouse
     mouse.move(x, y)
     mouse.down()
+    page.page.wait_for_timeout(500)  # as a hand may rest before it pulls
     mouse.move(x, y + 30, steps=10)
     mouse.up()
     page.until("new URLSearchParams(location.search).get('values').split(',')[2] < 0.6")

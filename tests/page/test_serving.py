@@ -9,6 +9,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+from explorer.settings import Settings
 from tests.page.driver import COMMAND, Server, Visit
 
 APP = Path(__file__).parents[2] / "explorer" / "app.py"
@@ -49,6 +50,27 @@ def test_presenting_enlarges_the_picture_and_the_type(visit):
         now > 1.15 * was for now, was in zip(page.page.evaluate(measure), before, strict=True)
     )
     assert page.page.evaluate(CLIPPED) == []
+
+
+def test_a_phone_shows_a_lesson_beside_its_picture(visit):
+    page = visit("?lesson=3", size=(390, 740))
+    page.press("Next")
+    expect(page.page.locator("#step-3-2 .question")).to_be_in_viewport(ratio=1)
+    expect(page.page.locator("#figure-picture")).to_be_in_viewport(ratio=1)
+    assert page.page.evaluate(CLIPPED) == []
+
+
+def test_the_tab_key_reaches_the_controls_and_shows_their_help(visit):
+    page, tips = visit(), set()
+    page.sees("badge", "Exact")
+    for _ in range(30):
+        page.page.keyboard.press("Tab")
+        expect(page.page.locator("#tip")).to_be_in_viewport(ratio=1)
+        tips.add(page.text("tip"))
+    fields = ("potential", "fugacity", "radius", "algorithm", "boundary", "seed", "variant")
+    assert {Settings().parameter(name).doc for name in fields} <= tips
+    page.page.keyboard.press("Escape")
+    expect(page.page.locator("#tip")).to_be_hidden()
 
 
 def test_panel_serve_with_an_empty_cache_is_up_while_it_compiles(browser, tmp_path):

@@ -1,12 +1,16 @@
 import io
 import re
+import time
 
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from engine.limits import Budget
+from explorer.jobs import partition
 from explorer.lessons import lessons
+from explorer.settings import Settings
 from explorer.studies import EXPERIMENTS
 
 
@@ -85,6 +89,14 @@ def test_the_partition_function_streams_five_estimates_and_both_limits(visit):
     assert gaps[-1] < 0.1 < 0.5 < gaps[:3].max()
     spreads = page.table("spread.dots")["y"]
     assert spreads[-1] < spreads[0]
+
+
+def test_a_partition_method_that_fills_its_memory_says_what_to_do(monkeypatch):
+    monkeypatch.setattr(partition.limits, "budget", lambda *_: Budget(60, 100_000))
+    task = partition.Task("random-graph", seed=1, resolution=100, patience=1)
+    for _ in task.work(Settings()):
+        time.sleep(0.01)
+    assert task.latest is None and "lower the radius" in task.note and "memory=" not in task.note
 
 
 def test_every_lesson_step_by_step(visit):

@@ -26,7 +26,9 @@ def test_the_copied_script_and_the_csv_give_the_sample_on_screen(visit, link):
     points = names["sample"].points
     assert page.table("picture.discs")["x"][: len(points)] == pytest.approx(points[:, 0], abs=1e-6)
     assert f"has {len(points)} points" in page.text("caption")
-    table = pd.read_csv(io.BytesIO(page.download("Points (CSV)")), float_precision="round_trip")
+    table = pd.read_csv(
+        io.BytesIO(page.download("Points (CSV)")), converters={"x": float, "y": float}
+    )
     assert np.array_equal(table[["x", "y"]], points)
     assert np.array_equal(table["type"], names["sample"].types)
     assert b"<svg" in page.download("SVG")
