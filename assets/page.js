@@ -1,12 +1,13 @@
 // The browser's end of explorer/wire.py: it draws updates, and reports clicks and keys.
 const explorer = (() => {
   const LARGEST_UPLOAD = 1000001; // one byte more than the server takes, so that it can say so
+  const MARK = "explorer", HEAD = MARK.length + 4;
   const byId = (id) => document.getElementById(id);
   const models = new Map();
   const pictures = [];
   const shown = new Map();
   const unplaced = new Map(); // changes for Bokeh models that have not arrived yet
-  let inbox, said = 0, latest = 0, acknowledged = 0, painting = false, link = null, linkTimer = null;
+  let inbox, socket, said = 0, latest = 0, acknowledged = 0, painting = false, link = null, linkTimer = null;
 
   const say = (action, value = null) => { if (inbox) inbox.tags = [++said, action, value]; };
 
@@ -70,15 +71,18 @@ const explorer = (() => {
     painting = true;
     requestAnimationFrame(() => {
       painting = false;
-      if (latest > acknowledged) say("drawn", (acknowledged = latest));
+      if (inbox && latest > acknowledged) socket.send(MARK + (acknowledged = latest));
       for (const picture of pictures) picture.paint();
     });
   }
 
-  function receive(text) {
-    const update = JSON.parse(text), numbers = decoded(update.numbers);
+  const textIn = (bytes, from, to) => new TextDecoder().decode(bytes.slice(from, to));
+
+  function receive(bytes) {
+    const numbers = HEAD + new DataView(bytes).getUint32(MARK.length, true);
+    const update = JSON.parse(textIn(bytes, HEAD, numbers));
     for (const [name, [start, length, columns]] of Object.entries(update.tables)) {
-      const column = (k) => new Float32Array(numbers, 4 * (start + k * length), length);
+      const column = (k) => new Float32Array(bytes, numbers + 4 * (start + k * length), length);
       unplaced.set(name, { data: Object.fromEntries(columns.map((label, k) => [label, column(k)])) });
     }
     for (const [name, properties] of Object.entries(update.properties)) unplaced.set(name, properties);
@@ -93,6 +97,19 @@ const explorer = (() => {
     paintSoon();
     document.dispatchEvent(new CustomEvent("explorer-update", { detail: update }));
   }
+
+  // Bokeh opens the socket. Listening before it does, we take out the messages that are ours.
+  window.WebSocket = class extends WebSocket {
+    constructor(...args) {
+      super(...args);
+      this.addEventListener("message", (event) => {
+        if (!(event.data instanceof ArrayBuffer) || textIn(event.data, 0, MARK.length) !== MARK) return;
+        event.stopImmediatePropagation();
+        socket = this;
+        receive(event.data);
+      });
+    }
+  };
 
   // A chart is set up when it first comes into view, and the server favours those in view.
   const seen = new Set();
@@ -134,7 +151,6 @@ const explorer = (() => {
     inbox = toServer;
     // Bokeh takes 300 ms at rest for a long press, after which a knot would refuse to be dragged.
     Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 1e9;
-    inbox.document.on_message("explorer", receive);
     tellSeen();
     const report = () => say("visible", !document.hidden);
     document.addEventListener("visibilitychange", report);

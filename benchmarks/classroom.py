@@ -17,6 +17,7 @@ import json
 import math
 import random
 import re
+import struct
 import threading
 import time
 from collections.abc import Iterator
@@ -28,6 +29,7 @@ from page import WATCH
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+from explorer.wire import MARK
 from tests.page.driver import Server, Visit, chromium
 
 HOPELESS = ["?fugacity=2000", "?algorithm=rejection", "?algorithm=partial-rejection&fugacity=900"]
@@ -42,8 +44,6 @@ ORDINARY = [
     "?algorithm=lattice&resolution=4096",
     "?algorithm=partial-rejection&fugacity=120",
 ]
-NUMBER = re.compile(r'\\"number\\":(\d+)')
-REGIME = re.compile(r"Reduced fugacity ([\d.,]+)")
 
 
 def models_in(tree: Any) -> Iterator[dict[str, Any]]:
@@ -55,14 +55,14 @@ def models_in(tree: Any) -> Iterator[dict[str, Any]]:
 
 
 class Student:
-    """Speaks Bokeh's protocol as the page's script does, and draws nothing."""
+    """Speaks to the server as the page's script does, and draws nothing."""
 
     def __init__(self, server: Server, link: str) -> None:
         self.server, self.link = server, link
         self.frames: list[float] = []
         self.delays: list[float] = []
         self._numbers = itertools.count(1)
-        self._regime = ""
+        self._regime: Any = None
         self._changed = asyncio.Event()
 
     async def join(self) -> None:
@@ -98,12 +98,16 @@ class Student:
 
     async def _listen(self) -> None:
         while (message := await self._socket.read_message()) is not None:
-            if number := max(map(int, NUMBER.findall(message)), default=0):
-                self._say("drawn", number)
-            if "picture.discs" in message:
+            if isinstance(message, str) or not message.startswith(MARK.encode()):
+                continue
+            (length,) = struct.unpack_from("<I", message, len(MARK))
+            head = json.loads(message[len(MARK) + 4 :][:length])
+            if head["number"]:
+                self._socket.write_message(f"{MARK}{head['number']}")
+            if "picture.discs" in head["tables"]:
                 self.frames.append(time.monotonic())
-            if (regime := REGIME.search(message)) and regime[1] != self._regime:
-                self._regime = regime[1]
+            if (regime := head["content"].get("regime")) and regime != self._regime:
+                self._regime = regime
                 self._changed.set()
 
     async def fiddle(self, until: float, chance: random.Random) -> None:
@@ -172,6 +176,7 @@ async def lecture(server: Server, seconds: float) -> tuple[list[float], list[flo
     print(
         f"Frames a second: {rate:.1f} in the browser, {np.median(rates):.1f} for the median client."
     )
+    print(f"The slowest client is at {links[len(HOPELESS) + np.argmin(rates)] or 'the default'}.")
     for student in students:
         student.leave()
     return [rate, *rates], [*delays, *(delay for s in students for delay in s.delays)]

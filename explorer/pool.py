@@ -26,7 +26,7 @@ Work = Iterator[Update | float | None]
 UNTIL_NUDGED = math.inf
 
 MOST_WORKERS = 8
-FASTEST, SLOWEST = 30, 7  # frames a second for one visitor
+FASTEST, SLOWEST = 30, 6  # frames a second for one visitor
 ALL_FRAMES, ALL_BYTES = 180, 6e6  # a second, for all visitors together
 OUTSTANDING, CROWD = 2, 8
 FRESH = 0.5  # seconds
@@ -86,7 +86,7 @@ class Channel:
             blocked = self.outstanding >= OUTSTANDING
             self._acknowledged = max(self._acknowledged, min(number, self._sent))
             if blocked:
-                self.pool.changed.notify_all()
+                self.pool.changed.notify()
 
     def close(self) -> None:
         with self.pool.changed:

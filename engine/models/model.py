@@ -67,7 +67,7 @@ class Model:
     def dimension(self) -> int:
         return self.window.dimension
 
-    @property
+    @cached_property
     def fugacities(self) -> np.ndarray:
         """The fugacity of each type."""
         return np.broadcast_to(self.fugacity, self.potential.types)
@@ -103,7 +103,7 @@ class Model:
             )
         return float(self.trend_max)
 
-    @property
+    @cached_property
     def poisson_points(self) -> float:
         """The mean count of the Poisson process on the bounding box that dominates the model."""
         return (

@@ -13,6 +13,7 @@ from engine.kernels.lowering import check_trend, coordinates_of, lower
 from engine.kernels.memory import Memory, grown
 from engine.kernels.rng import child_seeds
 from engine.models.model import Model
+from engine.samplers import forecast
 from engine.samplers.base import Sample, Sampler
 
 SLICE = 2_000_000  # work between two looks at the clock: about 20 ms
@@ -57,6 +58,7 @@ class Run:
             np.zeros(0, JOB), memory.buffer(POINT, 1024), nothing, nothing.copy(), record(METER)
         )
         self.first_job = 0
+        self._points_in_a_job = forecast.count(model) / self.tiles
 
     def compile(self) -> None:
         """Compile or load the kernel now, so that no time limit counts it."""
@@ -70,9 +72,11 @@ class Run:
         seeds = child_seeds(self.seed, int(samples[0]), count)[samples - samples[0]]
         jobs["seed"] = self.seed if self.sampler.sequential else seeds
         tallies = np.zeros(count + 1, self.sampler.tally)
-        self.harvest = self.harvest._replace(jobs=jobs, tallies=tallies)
+        points = self.harvest.points  # make the likely room at once, which spares many copies
+        points.fill["size"], points.fill["need"] = 0, min(count * self._points_in_a_job, 1e5)
+        points = points.grown(self.memory)
+        self.harvest = self.harvest._replace(jobs=jobs, points=points, tallies=tallies)
         self.harvest.meter["jobs"], self.harvest.meter["done"] = count, 0
-        self.harvest.points.fill["size"] = 0
         self.first_job = first
 
     @property

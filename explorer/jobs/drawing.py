@@ -124,7 +124,10 @@ def _links(scene: Scene) -> list[np.ndarray]:
 
 def draw(update: Update, picture: str, scene: Scene) -> None:
     for name, shapes in (("boxes", _boxes), ("links", _links), ("discs", _discs)):
-        rows = np.concatenate([np.zeros((0, 5), np.float32), *shapes(scene)])
+        if not (parts := shapes(scene)):
+            update.tables[f"{picture}.{name}"] = dict.fromkeys(COLUMNS[name], ())
+            continue
+        rows = np.concatenate(parts)
         if name == "discs":
             rows[:, 2] = np.maximum(rows[:, 2], SMALLEST_RADIUS)
             rows = _with_images(rows) if scene.model.window.boundary == "periodic" else rows

@@ -25,7 +25,7 @@ from explorer.jobs.charting import distances_to_plot
 from explorer.pool import Work
 from explorer.settings import Settings
 
-FRAME_SECONDS = 0.001  # of sampling in a frame at full speed, by the forecast
+FRAME_SECONDS = 0.0005  # of sampling in a frame at full speed, by the forecast
 SHORT_SLICE = SLICE // 4
 REMEMBERED = 5000  # values in the histogram
 TRAIL = 120  # points on the curve of the running intensity
@@ -144,7 +144,7 @@ class Live:
         steps = self.sampler.steps(self.model) if self.sampler else 1
         return max(1, round(steps / 80))
 
-    @property
+    @cached_property
     def histogram_of(self) -> str:
         """The diagnostic that the histogram counts."""
         wanted = self.sampler.histogram.diagnostic if self.sampler else "generated"
@@ -157,10 +157,10 @@ class Live:
         return self.stream.memory_used if self.stream else 0.0
 
     @cached_property
-    def _frames_ahead(self) -> int:
+    def frames_ahead(self) -> int:
         """Quick samples are drawn for several frames at once, which spares Python's overhead."""
         seconds = self.sampler.seconds_for_another(self.model) if self.sampler else 1
-        return int(np.clip(8 * FRAME_SECONDS / (seconds * self.batch), 1, 8))
+        return int(np.clip(0.008 / (seconds * self.batch), 1, 8))
 
     def advance(self, steps: int | None = None, hurry: bool = False) -> bool:
         """One slice. True if it reached something to show: a sample, or the last of the steps.
@@ -172,7 +172,7 @@ class Live:
         if hurry and self.finished and self._upcoming:
             self.number, self.sample = self._upcoming.pop()
             return True
-        most = self.batch * self._frames_ahead if hurry and self.totals.count else 1
+        most = self.batch * self.frames_ahead if hurry and self.totals.count else 1
         began, before = time.thread_time(), self.stream.work_done
         try:
             batch = self.stream.advance(SHORT_SLICE, steps, most)

@@ -36,11 +36,12 @@ class Player:
         self.live: Live | None = None
         self._stepped, self._began = 0, time.monotonic()
         self._due: dict[str, float] = {}
+        self._standing = "", ""  # the badge and the message that the browser has
 
     def work(self) -> Work:
         """May be dropped and begun again: it carries on with the same run."""
         live = self.live = self.live or Live(self.settings)
-        self._due.clear()
+        self._due, self._standing = {}, ("", "")
         self._channel.add(self._theory(live))
         while not live.start():
             yield self._frame(live, compiling=True)
@@ -84,6 +85,8 @@ class Player:
         pool = self._channel.pool
         live.leisure = max(0.6 * pool.share, 0.1)
         deadline = time.monotonic() + max(pool.period * pool.share, 0.03 * pool.share**2)
+        if speed == "full" and live.frames_ahead > 1:  # worth waiting for: it fills several frames
+            deadline += pool.period
         while not live.advance(steps, hurry=speed == "full"):
             if time.monotonic() > deadline:
                 return
@@ -161,13 +164,9 @@ class Player:
                 message = f"This may take very long. {live.advice}"
         else:
             state, words = "stopped", "Stopped"
-        update.content |= {
-            "badge": words,
-            "by": title or "",
-            "caption": caption,
-            "message": message,
-        }
-        update.content["legend"] = drawing.legend(
-            live.model, live.sampler if sample is None else None
-        )
-        update.attributes["badge"] = {"data-state": state}
+        update.content["caption"] = caption
+        if self._standing != (words, message):
+            self._standing = words, message
+            legend = drawing.legend(live.model, live.sampler if sample is None else None)
+            update.content |= {"badge": words, "by": title or "", "message": message}
+            update.content["legend"], update.attributes["badge"] = legend, {"data-state": state}
