@@ -1,6 +1,6 @@
 """A class of 30 on the real server, over loopback, with the visitors on the same cores.
 
-    python benchmarks/classroom.py [--seconds 40] [--visits 200]
+    python benchmarks/classroom.py [--seconds 30] [--visits 200]
 
 One visitor is Chromium, and the others are light websocket clients. All acknowledge their frames
 and move a slider every few seconds. Three are on settings that never finish. Then many short visits
@@ -219,7 +219,7 @@ async def main(seconds: float, visits: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=40)
+    parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--visits", type=int, default=200)
     flags = parser.parse_args()
     asyncio.run(main(flags.seconds, flags.visits))

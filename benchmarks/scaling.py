@@ -44,7 +44,7 @@ def structure_per_point(fugacity: float, count: int) -> float:
 def rows() -> Iterator[tuple[str, str]]:
     small, large = hard_discs(1e4, 1), hard_discs(1e6, 1)
     timers = per_sample(small, 20), per_sample(large, 1), per_sample(large, 1, workers=2)
-    few, many, shared = in_turns(*timers, rounds=3)
+    few, many, shared = in_turns(*timers, rounds=11)
     yield "`cftp`, cost of a point at fugacity 10⁶ over that at 10⁴", f"{many / 100 / few:.2f}"
     yield "one such sample of 530,000 discs, on one core", f"{many:.1f} s"
     yield "its speed-up on two cores", f"{many / shared:.2f}"
@@ -53,7 +53,7 @@ def rows() -> Iterator[tuple[str, str]]:
         f"{float(subprocess.check_output([sys.executable, '-c', PEAK])):.0f} MB",
     )
     model = hard_discs(1000, 1)
-    alone, together = in_turns(per_sample(model, 400), per_sample(model, 400, workers=2))
+    alone, together = in_turns(*(per_sample(model, 1000, workers=n) for n in (1, 2)), rounds=11)
     yield "`sample_many` at fugacity 1,000, speed-up on two cores", f"{alone / together:.2f}"
     one, ten = in_turns(
         per_sample(model, 5, "box-repair"), per_sample(small, 1, "box-repair"), rounds=3
@@ -76,7 +76,7 @@ def curve(algorithm: str) -> Iterator[tuple[float, float]]:
         try:
             took = per_sample(model, 1, algorithm, timeout=2 * LONGEST)()
             count = int(np.clip(0.15 / took, 1, 2000))
-            took = per_sample(model, count, algorithm)() if count > 1 else took
+            (took,) = in_turns(per_sample(model, count, algorithm), rounds=3)
         except engine.BudgetExceeded:
             return
         yield engine.intensity(model), took

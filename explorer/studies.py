@@ -14,6 +14,7 @@ import param
 
 from engine.limits import MEMORY
 from engine.samplers import SAMPLERS
+from engine.samplers.forecast import coupling_seconds
 from engine.sweep import Cell, cell_seeds, list_entries, plan
 from explorer.fields import COMMON_FIELDS, MEASURES, TYPE_FIELDS
 from explorer.settings import Settings
@@ -130,7 +131,7 @@ def intensity_study(title: str, samples: int = 500, seed: int = 1) -> Study:
         "samples": 4 * samples,
     }
     cells = [
-        cell if cell.model().reduced_fugacity < 2.8 else dataclasses.replace(cell, **chain)
+        cell if coupling_seconds(cell.model()) < 0.002 else dataclasses.replace(cell, **chain)
         for cell in study.cells
     ]
     return dataclasses.replace(study, cells=cells)

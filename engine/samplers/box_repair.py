@@ -314,7 +314,7 @@ class BoxRepair(Sampler):
         return box_shape(model).prod() / 2
 
     def seconds(self, model: Model) -> float:
-        limit = 0.55 if self.filter == "factory" else 0.8 * forecast.stall(model)
+        limit = 0.65 if self.filter == "factory" else 0.95 * forecast.stall(model)
         if forecast.crowding(model) > limit:
             return math.inf
         shape = box_shape(model)

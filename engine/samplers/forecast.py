@@ -65,13 +65,17 @@ def depth(model: Model, points: float, swaps: bool = True) -> float:
     reduced, rivalry = crowding(model), _rivalry(model.potential, model.dimension)
     if model.window.boundary == "free":  # points near an edge have fewer neighbours
         reduced *= max(0.75, 1 - model.potential.radius / model.window.sides.min())
+    bounded = model.window.boundary != "infinite"
     if swaps:  # the rate at which undecided points dwindle
-        decay = (1 - reduced / stall(model)) * (1 + (0.7 + 0.8 * rivalry) * reduced / (1 + reduced))
+        # A finite set of hard rods or discs gets further by luck; elsewhere that costs too much.
+        luck = 2.5 / math.sqrt(points + 400) if bounded and rivalry > 0.55 else 0
+        limit = stall(model) * (1 + luck)
+        decay = (1 - reduced / limit) * (1 + (0.7 + 0.8 * rivalry) * reduced / (1 + reduced))
     else:
         decay = 1 - (reduced / (2.7 + 0.75 * rivalry)) ** 0.55
     if decay > 0.03:
         return (math.log1p(points) + 3) / decay
-    small = points < 30 and model.window.boundary != "infinite"
+    small = points < 30 and bounded
     return 4 * math.exp(points / 2) if small else math.inf  # a small window empties by luck
 
 
