@@ -67,9 +67,9 @@ def depth(model: Model, points: float, swaps: bool = True) -> float:
         reduced *= max(0.75, 1 - model.potential.radius / model.window.sides.min())
     bounded = model.window.boundary != "infinite"
     if swaps:  # the rate at which undecided points dwindle
-        # A finite set of hard rods or discs gets further by luck; elsewhere that costs too much.
-        luck = 2.5 / math.sqrt(points + 400) if bounded and rivalry > 0.55 else 0
-        limit = stall(model) * (1 + luck)
+        # Luck takes a finite set of hard rods or discs past the stall. Others need a margin.
+        lucky = bounded and rivalry > 0.55
+        limit = stall(model) * (1 + 2.5 / math.sqrt(points + 400) if lucky else 0.96)
         decay = (1 - reduced / limit) * (1 + (0.7 + 0.8 * rivalry) * reduced / (1 + reduced))
     else:
         decay = 1 - (reduced / (2.7 + 0.75 * rivalry)) ** 0.55
