@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import engine
@@ -30,6 +30,7 @@ shares = st.floats(0, 1)
 
 
 @given(st.floats(0, 1e6), st.floats(1e-3, 1), shares, shares, shares, st.integers(1, 3))
+@example(1.0, 1.0, 1.0, 0.0, 5e-324, 1)  # a core so thin that the quadrature has a node at 0
 def test_dpp_never_exceeds_saddlepoint(fugacity, radius, inner, outer, core, dimension):
     window = engine.Box((0,) * dimension, (1,) * dimension)
     for potential in (

@@ -3,6 +3,7 @@ import random
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 import engine
 from engine.choice import ALGORITHMS
@@ -54,7 +55,7 @@ def test_the_plots_follow_each_of_the_five_controls(visit):
     shows(page, settings := settings.changed(potential="strauss"))
     assert 0.5 in page.table("interaction.curve")["y"]
 
-    assert page.widget("Grid resolution").is_disabled()
+    expect(page.widget("Grid resolution")).to_be_disabled()
     page.choose("Algorithm", "Metropolis")
     page.sees("badge", "Approximate")
     for move in ("Births", "Deaths", "Shifts"):
@@ -140,7 +141,7 @@ def test_an_impossible_setting_shows_progress_and_advice_and_can_be_changed(visi
     page.type("Fugacity", 90_000)
     page.sees("notice", "50,000")
     page.until("document.getElementById('badge').textContent === 'Exact sample'")
-    assert page.widget("Fugacity").input_value() == "2000"
+    expect(page.widget("Fugacity")).to_have_value("2000")
 
 
 def test_a_link_shows_the_same_samples_elsewhere_and_visitors_are_apart(visit):

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 
 @pytest.mark.parametrize(
@@ -57,4 +58,5 @@ def test_settings_are_saved_and_loaded_and_a_bad_file_changes_nothing(visit, tmp
         assert page.fields()["potential"] == "strauss"
     load(saved.decode().replace("\n", "\r\n").encode("utf-16"))
     page.linked(potential="yukawa")
-    assert page.fields() == before and page.widget("Strength").input_value() == "2.5"
+    assert page.fields() == before
+    expect(page.widget("Strength")).to_have_value("2.5")

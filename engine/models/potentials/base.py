@@ -119,7 +119,8 @@ class Potential(Declared):
     def integral(self, of: Callable[[np.ndarray], np.ndarray], dimension: int) -> float:
         """The integral over space of a function `of` g that vanishes where g is 1."""
         r, weights, g = self._quadrature
-        return float(np.sum(weights * dimension * ball_volume(r, dimension) / r * of(g)))
+        shell = dimension * ball_volume(1.0, dimension) * r ** (dimension - 1)
+        return float(np.sum(weights * shell * of(g)))
 
     def range_holding(self, share: float, dimension: int) -> float:
         """The distance within which this share of the integral of |1 - g| lies."""
