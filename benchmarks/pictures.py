@@ -22,7 +22,9 @@ if __name__ == "__main__":
         visit.page.screenshot(path=ASSETS / "screenshot.png")
         visit.close()
 
-        visit = Visit(browser, server.url + "?fugacity=90&radius=0.085&first_depth=11&speed=medium")
+        visit = Visit(
+            browser, server.url + "?fugacity=200&radius=0.085&first_depth=11&speed=medium"
+        )
         visit.press("Pause")
         visit.press("Reset")
         visit.page.wait_for_timeout(2000)
