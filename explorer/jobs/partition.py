@@ -83,7 +83,7 @@ class Task:
                 yield True
         except (ValueError, BudgetExceeded) as error:
             self.latest, self.note = None, str(error)
-            if isinstance(error.__context__, OutOfMemory):
+            if isinstance(error.__context__, OutOfMemory | MemoryError):
                 self.note = "Its sampler stalls at this fugacity: lower it, or lower the radius."
 
 
