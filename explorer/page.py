@@ -120,13 +120,14 @@ class Page:
         self._lesson.refresh()
 
     def _receive(self, action: str, value: Any) -> None:
-        if action == "drawn" and isinstance(value, int):
-            self._channel.acknowledge(value)
-            return
         for listener in (self, self._lesson, self._sidebar.interaction, self._open):
             if handle := getattr(listener, f"on_{action}", None):
                 handle(value)
                 return
+
+    def on_drawn(self, number: Any) -> None:
+        if isinstance(number, int):
+            self._channel.acknowledge(number)
 
     def on_visible(self, visible: Any) -> None:
         first, self._visible = self._open is None, visible is True

@@ -111,7 +111,7 @@ class Channel:
                 self.pool.changed.notify_all()
                 return
             self._sent += 1
-            # An acknowledgement costs the server as much as a frame, so a crowd sends every other.
+            # Each acknowledgement wakes the server's own thread, so a crowd sends every other.
             ask = self.pool.crowd <= CROWD or self._sent - self._acknowledged >= OUTSTANDING
         self._send(update, self._sent if ask else 0)
 

@@ -26,6 +26,7 @@ from explorer.pool import Work
 from explorer.settings import Settings
 
 FRAME_SECONDS = 0.0005  # of sampling in a frame at full speed, by the forecast
+AHEAD_SECONDS = 0.008  # of sampling in one go, for several frames
 SHORT_SLICE = SLICE // 4
 REMEMBERED = 5000  # values in the histogram
 TRAIL = 120  # points on the curve of the running intensity
@@ -160,7 +161,7 @@ class Live:
     def frames_ahead(self) -> int:
         """Quick samples are drawn for several frames at once, which spares Python's overhead."""
         seconds = self.sampler.seconds_for_another(self.model) if self.sampler else 1
-        return int(np.clip(0.008 / (seconds * self.batch), 1, 8))
+        return int(np.clip(AHEAD_SECONDS / (seconds * self.batch), 1, 8))
 
     def advance(self, steps: int | None = None, hurry: bool = False) -> bool:
         """One slice. True if it reached something to show: a sample, or the last of the steps.
