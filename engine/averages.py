@@ -35,19 +35,20 @@ def autocorrelation_time(series: np.ndarray) -> float:
 
 def mean_of(values: ArrayLike, correlated: bool = False) -> Estimate:
     series = np.asarray(values, dtype=float)
-    if len(series) < 2:
-        return Estimate(float(series[0]) if len(series) else math.nan, math.nan)
+    if (n := len(series)) < 2:
+        return Estimate(float(series[0]) if n else math.nan, math.nan)
     time = autocorrelation_time(series) if correlated else 1.0
-    return Estimate(float(series.mean()), math.sqrt(series.var(ddof=1) * time / len(series)))
+    mean = float(series.sum()) / n
+    return Estimate(mean, math.sqrt(((series - mean) ** 2).sum() / (n - 1) * time / n))
 
 
 def ratio_of(parts: ArrayLike, wholes: ArrayLike, correlated: bool = False) -> Estimate:
     """The sum of the parts over the sum of the wholes, with its error by the delta method."""
     part, whole = np.asarray(parts, dtype=float), np.asarray(wholes, dtype=float)
-    if whole.sum() == 0:
+    if (total := float(whole.sum())) == 0:
         return Estimate(math.nan, math.nan)
-    ratio = float(part.sum() / whole.sum())
-    return Estimate(ratio, mean_of(part - ratio * whole, correlated).error / float(whole.mean()))
+    ratio = float(part.sum()) / total
+    return Estimate(ratio, mean_of(part - ratio * whole, correlated).error / (total / len(whole)))
 
 
 class Averages:

@@ -6,6 +6,7 @@ grows the buffer and calls again, so a sample never depends on the size of a buf
 
 from __future__ import annotations
 
+import math
 import threading
 from typing import Any, NamedTuple
 
@@ -35,7 +36,8 @@ class Memory:
             self.used += size
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
-        self.claim(int(np.prod(shape, dtype=float)) * np.dtype(dtype).itemsize)
+        items = math.prod(map(int, shape)) if isinstance(shape, tuple) else int(shape)
+        self.claim(items * np.dtype(dtype).itemsize)
         return np.zeros(shape, dtype)
 
     def widened(self, array: np.ndarray, length: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from engine.samplers import forecast
 from engine.samplers.base import Sample, Sampler, Setting
 
 SLICE = 2_000_000  # work between two looks at the clock: about 20 ms
+ALL = slice(None)
 
 
 class Batch(NamedTuple):
@@ -115,7 +116,7 @@ def join_tiles(sampler: Sampler, batches: list[Batch]) -> Batch:
     return Batch(points, job, np.array([tally]))
 
 
-def samples_in(batch: Batch, model: Model, sampler: Sampler) -> list[Sample]:
+def samples_in(batch: Batch, model: Model, sampler: Sampler, which: slice = ALL) -> list[Sample]:
     coordinates, marks = coordinates_of(model, batch.points), batch.points["mark"]
     sized = model.potential.diameter_range is not None
     types = np.zeros(len(marks), np.int64) if sized else marks.astype(np.int64)
@@ -135,6 +136,10 @@ def samples_in(batch: Batch, model: Model, sampler: Sampler) -> list[Sample]:
             _setting=setting,
         )
         for start, end, seed, tally in zip(
-            [0, *ends], ends, batch.jobs["seed"].tolist(), batch.tallies.tolist(), strict=False
+            [0, *ends[:-1]][which],
+            ends[which],
+            batch.jobs["seed"][which].tolist(),
+            batch.tallies[which].tolist(),
+            strict=False,
         )
     ]

@@ -7,7 +7,7 @@ and any pinned points.
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from engine.declared import finite, finite_array, one_of
 from engine.errors import NotConverged, Unsupported
 from engine.models.model import Model, checked_model
-from engine.models.potentials.base import ball_volume
+from engine.models.potentials.base import Potential, ball_volume
 from engine.models.potentials.plainest import plainest
 from engine.models.potentials.spheres import RandomSpheres
 from engine.samplers.packing.lattice import densest_intensity
@@ -154,6 +154,12 @@ class Determinantal(Approximation):
         return intensity * math.exp(min(self._excess(intensity), 700))
 
 
+@lru_cache(maxsize=64)
+def _unit_shape(potential: Potential, dimension: int) -> Potential | None:
+    interacts = potential.integral(lambda g: np.abs(1 - g), dimension) > 0
+    return potential.scaled(1.0) if interacts else None
+
+
 class OrnsteinZernike(Approximation):
     key, title = "ornstein-zernike", "Ornstein-Zernike"
 
@@ -166,8 +172,8 @@ class OrnsteinZernike(Approximation):
         """In units of the radius, so that one serves all radii. None if points do not interact."""
         from engine.theory.ornstein_zernike import isotherm
 
-        interacts = self.potential.integral(lambda g: np.abs(1 - g), self.dimension) > 0
-        return isotherm(self.potential.scaled(1.0), self.dimension) if interacts else None
+        shape = _unit_shape(self.potential, self.dimension)
+        return isotherm(shape, self.dimension) if shape else None
 
     def intensity(self, fugacity: float) -> float:
         if not self._isotherm or fugacity * self._unit < 1e-100:

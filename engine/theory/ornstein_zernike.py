@@ -16,6 +16,7 @@ import functools
 import math
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -87,13 +88,14 @@ class Isotherm:
         self._direct = [np.full(len(ALPHAS), (self._g - 1) @ grid.volumes)]
         self._excess = [0.0]
         self._cavity = [np.ones_like(grid.r)]
+        self._pieces: dict[tuple[bool, int], CubicHermiteSpline] = {}
 
     def intensity(self, fugacity: float) -> float:
         def shortfall(density: float, excess: float) -> float:
             return math.log(fugacity) - math.log(density) - excess if density else math.inf
 
         step = self._step_beyond(lambda k: shortfall(self._densities[k], self._excess[k]) < 0)
-        excess = _curve(self._densities[: step + 2], self._excess[: step + 2])
+        excess = self._piece(self._excess, step)
         low, high = self._densities[step - 1 : step + 1]
         low = low or min(fugacity, high) / 10
         log = brentq(
@@ -104,14 +106,20 @@ class Isotherm:
 
     def fugacity(self, intensity: float) -> float:
         step = self._step_beyond(lambda k: self._densities[k] > intensity)
-        excess = _curve(self._densities[: step + 2], self._excess[: step + 2])(intensity)
+        excess = self._piece(self._excess, step)(intensity)
         return intensity * math.exp(min(excess, 700))
 
     def cavity(self, intensity: float, r: np.ndarray) -> np.ndarray:
         """y, the pair correlation over g."""
         step = self._step_beyond(lambda k: self._densities[k] > intensity)
-        cavity = _curve(self._densities[: step + 2], np.array(self._cavity[: step + 2]))(intensity)
-        return np.interp(r, self._grid.r, cavity, right=1)
+        return np.interp(r, self._grid.r, self._piece(self._cavity, step)(intensity), right=1)
+
+    def _piece(self, values: list[Any], step: int) -> CubicHermiteSpline:
+        """The excess or y against the density, from the step before to this one."""
+        key, near = (values is self._excess, step), slice(max(step - 2, 0), step + 2)
+        if key not in self._pieces:
+            self._pieces[key] = _curve(self._densities[near], np.array(values[near]))
+        return self._pieces[key]
 
     def _step_beyond(self, passed: Callable[[int], bool]) -> int:
         """The first step that has `passed` something, with the next one solved if it can be."""

@@ -11,6 +11,8 @@ from engine.models.potentials.steps import HardSphere, PiecewiseStrauss, Steps
 
 def plainest(potential: Potential) -> Potential:
     """The same g, with no needless break, and a `reach` that ends where the interaction does."""
+    if type(potential) is HardSphere:
+        return potential
     if potential.core >= potential.reach and potential.types == 1 and potential.pairwise:
         return HardSphere(potential.core)
     if isinstance(potential, Steps):

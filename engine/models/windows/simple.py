@@ -68,7 +68,7 @@ class Box(Window):
 
     @property
     def volume(self) -> float:
-        return float(np.prod(self.sides))
+        return math.prod(self.sides.tolist())
 
     @property
     def filling(self) -> float:
