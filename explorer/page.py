@@ -43,7 +43,7 @@ def _take_over_the_process() -> None:
     """Settings that suit a server of this page alone. An Explorer leaves its host's as they are."""
     for name in ("bokeh.server.views.ws", "asyncio"):
         logging.getLogger(name).addFilter(_worth_logging)
-    sys.setswitchinterval(0.0003)  # or the server waits 5 ms for a worker at every read and write
+    sys.setswitchinterval(0.002)  # or the server waits 5 ms for a worker at every read and write
     threadpool_limits(1)  # NumPy's own threads would spin on a core after each small product
     gc.freeze()  # or every collection, one for each visitor who leaves, walks all the libraries
     gc.set_threshold(20_000)

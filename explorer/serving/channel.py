@@ -15,7 +15,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from explorer.serving.pool import Lane, Pool, Work
+from explorer.serving.pool import CLIP, Lane, Pool, Work
 from explorer.serving.update import Frame, Update
 
 OUTSTANDING = 3
@@ -44,7 +44,6 @@ class Channel:
         self.pool, self._ring = pool, ring
         self.in_view: dict[str, Any] = {}  # what the updates and frames shown so far have kept
         self.used, self.last_post = 0.0, -math.inf
-        self.waiting_since = math.inf  # of the oldest post that has not been collected
         self.lanes: list[Lane] = []
         self._outbox: list[Item] = []
         self._clip: list[Item] = []  # being filled
@@ -70,7 +69,7 @@ class Channel:
         with self.pool.changed:
             self.lanes += [Lane(work, fresh, lasting) for work in works]
             self.pool.channels.add(self)
-            self.pool.changed.notify()
+            self.pool.stir()
 
     def send(self, update: Update) -> None:
         """From the server's own thread. After a cut it goes with the first of the new work."""
@@ -112,7 +111,7 @@ class Channel:
             then()  # first, since it may send more, or cut
 
     def _parcel(self) -> Parcel:
-        items, self._outbox, self.waiting_since = self._outbox, [], math.inf
+        items, self._outbox = self._outbox, []
         for item in items:
             if item.number:
                 self._unplayed.append((item.number, item.update.keep))
@@ -175,7 +174,8 @@ class Channel:
     def _film(self, lane: Lane, item: Item, now: float) -> None:
         """A crowd gets longer clips, which cost less, and gets them further ahead."""
         crowd, first = self.pool.crowd, not self._played_out
-        length, lead, haste = min(0.4 + crowd / 150, 1.2), 0.2 + crowd / 300, 0.06 + crowd / 150
+        length, lead = (CLIP - 0.5) * self.pool.period, 0.2 + crowd / 400
+        haste = 0.06 + crowd / 150
         self._frames += 1
         self._clip_begun = self._clip_begun if self._clip else now
         self._clip.append(item._replace(number=self._frames))
@@ -197,4 +197,4 @@ class Channel:
     def _post(self, items: list[Item], now: float) -> None:
         self._outbox += items
         self._posted += 1
-        self.last_post, self.waiting_since = now, min(self.waiting_since, now)
+        self.last_post = now

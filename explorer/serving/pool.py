@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from engine.running.clock import work_clock
 from engine.running.limits import checked_workers
 from explorer.serving.update import Frame, Update
 
@@ -24,13 +25,15 @@ Work = Iterator[Update | float | None]
 UNTIL_NUDGED = math.inf
 
 MOST_WORKERS = 8
-FASTEST, SLOWEST = 30, 6.8  # frames a second for one visitor
-ALL_FRAMES, ALL_BYTES = 540, 6e6  # a second, for all visitors together
+FASTEST, SLOWEST = 30, 7.2  # frames a second for one visitor
+ALL_FRAMES, ALL_BYTES = 600, 6e6  # a second, for all visitors together
+CLIP = 12  # frames
 CROWD = 8  # visitors, beyond which the extras are left out
 TURN = 0.008  # seconds
 HEAD_START = 0.4  # seconds of work for which a change may jump the queue
-LEAST_CHARGE = 0.004  # seconds for a frame, so that a busy server slows all light ones alike
-LAG = 0.06  # seconds for which a parcel may wait to be collected
+LEAST_CHARGE = 0.008  # seconds for a frame, so that a busy server slows all light ones alike
+QUEUE_KEPT = 0.0004  # seconds for each visitor, since lining up a crowd costs as much as a frame
+PRESENT = 5  # seconds after their last parcel for which a visitor counts: longer than any clip
 CREDIT = 0.05  # seconds by which a visitor who has been idle may get ahead of the others
 
 log = logging.getLogger(__name__)
@@ -52,7 +55,6 @@ class Lane:
 class Customer(Protocol):
     used: float  # seconds
     last_post: float
-    waiting_since: float
     lanes: list[Lane]
 
     def lets_run(self, lane: Lane) -> bool: ...
@@ -60,18 +62,13 @@ class Customer(Protocol):
     def release(self, lane: Lane, ended: bool) -> None: ...
 
 
-def _is_behind(channels: list[Customer], now: float) -> bool:
-    """Whether the server's own thread is late with its parcels, and so needs the GIL more."""
-    return sum(LAG < now - channel.waiting_since < 5 for channel in channels) > 1
-
-
 class Pool:
     def __init__(self, workers: int) -> None:
         self.changed = threading.Condition()
         self.channels: weakref.WeakSet[Customer] = weakref.WeakSet()
         self.crowd = 1  # visitors who are being sent something
-        self._counted = 0.0
-        self._working = 0
+        self._queue: list[tuple[Customer, Lane]] = []
+        self._counted = self._listed = 0.0
         self._clock = 0.0  # the time used by whoever was served last
         self._network_free = 0.0  # when all that was sent would have passed, at ALL_BYTES
         for _ in range(workers):
@@ -93,32 +90,54 @@ class Pool:
         self._network_free = min(max(self._network_free, now) + seconds, now + 2)
         return seconds * self.crowd if self._network_free > now + 0.5 else seconds
 
+    def stir(self) -> None:
+        """There is new work, which may have to go first. The caller holds `changed`."""
+        self._listed = -math.inf
+        self.changed.notify()
+
     def _next(self) -> tuple[Customer, Lane]:
         while True:
-            now, channels = time.perf_counter(), list(self.channels)
-            if now > self._counted + 0.2:
-                self.crowd = max(1, sum(now - c.last_post < 2 for c in channels))
-                self._counted = now
-            awake = [(c, lane) for c in channels for lane in c.lanes if lane.wake <= now]
-            due = [(c, lane) for c, lane in awake if c.lets_run(lane)]
-            if due and self._working and _is_behind(channels, now):
-                due = [(c, lane) for c, lane in due if lane.fresh]
-                if not due:
-                    self.changed.wait(LAG / 10)
-                    continue
-            if due:
-                channel, lane = min(due, key=lambda p: (not p[1].fresh, p[0].used, p[1].served))
-                channel.used = max(channel.used, self._clock - CREDIT)
-                self._clock = self._clock if lane.fresh else max(self._clock, channel.used)
-                lane.running, lane.nudged, lane.served = True, False, now
-                self._working += 1
-                if len(due) > 1:
-                    self.changed.notify()
-                return channel, lane
-            wakes = [lane.wake for c in channels for lane in c.lanes if lane.wake > now]
-            soonest = min(wakes, default=math.inf)
-            del awake, channels  # a sleeping worker must not keep a visitor's memory alive
+            now = time.perf_counter()
+            if now < self._listed + QUEUE_KEPT * self.crowd and (chosen := self._choose(now)):
+                return chosen
+            soonest = self._line_up(now)
+            if chosen := self._choose(now):
+                return chosen
+            self._queue = []  # a sleeping worker must not keep a visitor's memory alive
             self.changed.wait(min(soonest - now, 60))
+
+    def _line_up(self, now: float) -> float:
+        """Queue the work that is awake. Returns the time at which there may be more."""
+        channels, self._listed = list(self.channels), now
+        if now > self._counted + 0.2:
+            self.crowd = max(1, sum(now - c.last_post < PRESENT for c in channels))
+            self._counted = now
+        soonest, self._queue = math.inf, []
+        for channel in channels:
+            for lane in channel.lanes:
+                if lane.wake <= now:
+                    self._queue.append((channel, lane))
+                elif lane.wake < soonest:
+                    soonest = lane.wake
+        self._queue.sort(key=lambda pair: (not pair[1].fresh, pair[0].used, pair[1].served))
+        return soonest
+
+    def _choose(self, now: float) -> tuple[Customer, Lane] | None:
+        due = (
+            (channel, lane)
+            for channel, lane in self._queue
+            if lane in channel.lanes and lane.wake <= now and channel.lets_run(lane)
+        )
+        if not (chosen := next(due, None)):
+            return None
+        if next(due, None):
+            self.changed.notify()
+        self._queue.remove(chosen)
+        channel, lane = chosen
+        channel.used = max(channel.used, self._clock - CREDIT)
+        self._clock = self._clock if lane.fresh else max(self._clock, channel.used)
+        lane.running, lane.nudged, lane.served = True, False, now
+        return chosen
 
     def _serve(self) -> None:
         while True:
@@ -127,8 +146,9 @@ class Pool:
     def _serve_one(self) -> None:
         with self.changed:
             channel, lane = self._next()
-        turn = TURN * min(1 + self.crowd / 12, 6)  # choosing among a crowd has its own cost
+        turn = TURN * min(1 + self.crowd / 8, 15)  # in a crowd, each turn starts on a cold cache
         began, ended, frames = time.perf_counter(), True, 0
+        computed = work_clock()  # waiting for the GIL is no fault of the visitor's
         try:
             for outcome in lane.work:
                 frames += isinstance(outcome, Frame)
@@ -141,9 +161,9 @@ class Pool:
             message = f"Something went wrong ({error}). Press Reset, or change a setting."
             channel.accept(lane, Update(content={"notice": message}))
         with self.changed:
-            lane.running, self._working = False, self._working - 1
-            channel.used += max(spent := time.perf_counter() - began, frames * LEAST_CHARGE)
-            lane.spent += spent
+            lane.running = False
+            channel.used += max(work_clock() - computed, max(frames, 0.25) * LEAST_CHARGE)
+            lane.spent += time.perf_counter() - began
             lane.fresh &= lane.spent < HEAD_START
             if lane.nudged:
                 lane.wake = min(lane.wake, lane.served)
@@ -152,4 +172,4 @@ class Pool:
 
 @functools.cache
 def shared_pool() -> Pool:
-    return Pool(min(checked_workers(None) + 1, MOST_WORKERS))  # one is usually waiting for the GIL
+    return Pool(min(max(checked_workers(None), 2), MOST_WORKERS))

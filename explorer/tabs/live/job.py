@@ -22,7 +22,7 @@ from engine.summaries.totals import Totals
 from engine.summaries.types import TypePairs
 from engine.theory.regimes import Claim, claim
 from explorer.serving import limits, warmup
-from explorer.serving.pool import Work
+from explorer.serving.pool import CLIP, Work
 from explorer.settings import Settings
 from explorer.tabs.live.theory import Theory
 from explorer.text import tidied
@@ -183,7 +183,7 @@ class Live:
     def frames_ahead(self) -> int:
         """Quick samples are drawn for several frames at once, which spares Python's overhead."""
         seconds = self.sampler.seconds_for_another(self.model) if self.sampler else 1
-        return int(np.clip(AHEAD_SECONDS / (seconds * self.batch), 1, 8))
+        return int(np.clip(AHEAD_SECONDS / (seconds * self.batch), 1, CLIP))
 
     @property
     def quick(self) -> bool:
@@ -206,8 +206,9 @@ class Live:
         if again := drawn < self.totals.count:
             most = min(most, self.totals.count - drawn)
         began, before = time.perf_counter(), self.stream.work_done
+        work = SLICE if most > 1 else SHORT_SLICE  # each slice costs a wait for the GIL
         try:
-            batch = self.stream.advance(SHORT_SLICE, steps, most)
+            batch = self.stream.advance(work, steps, most)
         except (ValueError, BudgetExceeded) as error:
             self.look()
             self._stop(error)
@@ -219,12 +220,11 @@ class Live:
             self._sampling += spent
             self.totals.add(batch, spent)
         if batch is None:
-            return self.stream.work_done - before < SHORT_SLICE
-        size, last = len(batch.jobs), self.stream.place.finished
-        self._upcoming = [
-            (last - back, *samples_in(batch.one(-1 - back), self.model, self.totals.sampler))
-            for back in range((last - 1) % every, size, every)
-        ]
+            return self.stream.work_done - before < work
+        last = self.stream.place.finished
+        back = (last - 1) % every
+        shown = samples_in(batch, self.model, self.totals.sampler, slice(-1 - back, None, -every))
+        self._upcoming = list(zip(range(last - back, 0, -every), shown, strict=False))
         if not again:
             self._learn(batch, self.totals)
             self._compare()
