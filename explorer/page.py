@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import gc
+import itertools
 import logging
 import re
 import sys
@@ -30,6 +31,8 @@ from explorer.tabs.lessons.texts import at_step
 from explorer.tabs.sweep.experiments import EXPERIMENTS
 
 TITLE = "Gibbs Explorer"
+SWEPT_AFTER = 25  # visitors who have left, each with 3 MB of widgets that only the collector frees
+_departures = itertools.count(1)
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
@@ -45,7 +48,7 @@ def _take_over_the_process() -> None:
         logging.getLogger(name).addFilter(_worth_logging)
     sys.setswitchinterval(0.002)  # or the server waits 5 ms for a worker at every read and write
     threadpool_limits(1)  # NumPy's own threads would spin on a core after each small product
-    gc.freeze()  # or every collection, one for each visitor who leaves, walks all the libraries
+    gc.freeze()  # or every full collection walks all the libraries
     gc.set_threshold(20_000)
     warmup.prepare_all()
 
@@ -86,6 +89,13 @@ def template() -> Any:
     return page
 
 
+def _see_off(board: Switchboard) -> None:
+    """Panel collects garbage only in a lull, and a steady stream of visitors leaves none."""
+    board.close()
+    if next(_departures) % SWEPT_AFTER == 0:
+        gc.collect()
+
+
 def serve(document: Document, arguments: dict[str, list[bytes]]) -> None:
     settings, notice = first_settings(arguments)
     mailbox = DocumentMailbox(document)
@@ -102,7 +112,7 @@ def serve(document: Document, arguments: dict[str, list[bytes]]) -> None:
     document.config.update(reconnect_session=False, notify_connection_status=False)
     document.title, document.template = TITLE, template()
     document.template_variables["tab"] = settings["tab"]
-    document.on_session_destroyed(lambda _: board.close())
+    document.on_session_destroyed(lambda _: _see_off(board))
 
 
 def serve_visitor() -> None:

@@ -60,6 +60,9 @@ class LiveTab(Tab):
             self._player = None
             self.channel.in_view.pop("shown", None)
 
+    def forget(self) -> None:
+        self._player = None
+
     def on_reset(self, _: Any = None) -> None:
         self._player = None
         self.refresh()
