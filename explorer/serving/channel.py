@@ -15,7 +15,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from explorer.serving.pool import CLIP, Lane, Pool, Work
+from explorer.serving.pool import CLIP, LEAST_CHARGE, Lane, Pool, Work
 from explorer.serving.update import Frame, Update
 
 OUTSTANDING = 3
@@ -59,6 +59,8 @@ class Channel:
                 lane.dropped = not lane.lasting
             self.lanes = [lane for lane in self.lanes if lane.running or lane.lasting]
             self._outbox = [item for item in self._outbox if item.lasting]
+            unseen = min(max(self._played_out - time.perf_counter(), 0) / self.pool.period, CLIP)
+            self.used -= unseen * LEAST_CHARGE  # or whoever changes most would be shown least
             self._clip, self._played_out, self._acknowledged = [], 0.0, self._posted
             self._unplayed.clear()
             self._take += 1

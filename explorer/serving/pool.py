@@ -34,7 +34,7 @@ HEAD_START = 0.4  # seconds of work for which a change may jump the queue
 LEAST_CHARGE = 0.008  # seconds for a frame, so that a busy server slows all light ones alike
 QUEUE_KEPT = 0.0004  # seconds for each visitor, since lining up a crowd costs as much as a frame
 PRESENT = 5  # seconds after their last parcel for which a visitor counts: longer than any clip
-CREDIT = 0.05  # seconds by which a visitor who has been idle may get ahead of the others
+CREDIT = 0.25  # seconds by which a visitor who has been idle may get ahead of the others
 
 log = logging.getLogger(__name__)
 
