@@ -34,11 +34,14 @@ class State(param.Parameterized):
         self.param.update(settings=settings, notice="")
         return True
 
-    def start(self, make: Callable[[], Settings]) -> None:
-        """The same, and play."""
+    def start(self, make: Callable[[], Settings], play: bool = True) -> None:
+        """The same for ready-made settings, which may not keep a user's own window."""
+        own = self.settings.own
         with param.parameterized.batch_call_watchers(self):
-            if self.adopt(make):
+            if self.adopt(make) and play:
                 self.playing = True
+        if own and not self.settings.own:
+            self.complain("This puts your own window aside. The browser's Back returns to it.")
 
     def complain(self, message: str) -> None:
         with param.discard_events(self):

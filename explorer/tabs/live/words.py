@@ -108,6 +108,8 @@ def rates(live: Live) -> list[Node]:
         work = "The points are only shifted"
     elif totals.count:
         work = f"{with_error(totals.generated())} points generated for a sample"
+    elif live.problem:
+        work = "It stopped before its first sample"
     else:
         work = f"{counted(tally.get('generated', 0), 'point')} generated so far"
         work += f", in {tally['attempts']:,} attempts" if tally.get("attempts", 0) > 1 else ""

@@ -141,7 +141,7 @@ class SweepTab(Tab):
 
     def on_experiment(self, key: Any) -> None:
         if experiment := EXPERIMENTS.get(str(key)):
-            self.state.adopt(lambda: experiment.study().settings.changed(tab="sweep"))
+            self.state.start(lambda: experiment.study().settings.changed(tab="sweep"), play=False)
         else:
             self.state.change(experiment="")
 
