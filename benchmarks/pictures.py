@@ -31,7 +31,7 @@ def thumbnails(server: Server, browser: Any) -> None:
         frozen = "&packing_fraction=0.725" * (key == "freezing")
         visit = Visit(browser, f"{server.url}?scene={key}{frozen}")
         visit.page.add_style_tag(content="#stall, .narration { display: none !important; }")
-        visit.table("picture.discs")
+        visit.until("['discs', 'bitmap'].some((k) => model(`picture.${k}`)?.data.x[0])")
         visit.page.wait_for_timeout(1000 * WAITS.get(key, 1))
         visit.pause()
         (left, top), (right, bottom) = visit.pixel("picture", 0, 1), visit.pixel("picture", 1, 0)

@@ -1,5 +1,5 @@
 // Many small discs as the pixels of one image glyph. Bokeh draws each circle as a path of its own,
-// which takes ten times as long.
+// which takes several times as long.
 class Bitmap {
   static FEWEST = 1500; // discs in view
   static WIDEST = 12; // pixels of radius, on average, beyond which paths are quicker

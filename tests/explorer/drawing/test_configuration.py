@@ -1,13 +1,24 @@
 """The picture of the points, under the mouse."""
 
+import io
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
+from scipy.spatial import KDTree
 
 RANGES = "['x', 'y'].flatMap((k) => [model(`picture.${k}`).start, model(`picture.${k}`).end])"
 NAMED = "Bokeh.documents.filter((d) => d.get_model_by_name('configuration')).length"
+OPACITIES = """(places) => {
+  const { image: [image], x: [left], y: [bottom], dw: [w], dh: [h] } = model("picture.bitmap").data;
+  const [rows, columns] = image.shape, bytes = new Uint8Array(image.buffer);
+  return JSON.parse(places)
+    .map(([x, y]) => [((x - left) / w) * columns, ((y - bottom) / h) * rows].map(Math.floor))
+    .filter(([i, j]) => i >= 0 && i < columns && j >= 0 && j < rows)
+    .map(([i, j]) => bytes[4 * (j * columns + i) + 3]);
+}"""
 PARK = [[500_000, 6_200_000], [500_900, 6_200_100], [500_700, 6_200_600], [500_100, 6_200_450]]
 
 
@@ -54,6 +65,37 @@ def test_hovering_tells_of_a_point_and_shows_its_range(visit):
     )
     focus = page.table("picture.focus")
     assert [*focus["x"], *focus["y"], *focus["radius"]] == pytest.approx([x, y, 0.04])
+
+
+def test_thousands_of_discs_are_one_image_that_follows_the_view_and_can_be_hovered(visit):
+    def opacities(places):
+        found = page.page.evaluate(OPACITIES, json.dumps(places.tolist()))
+        assert len(found) > 1000
+        return set(found)
+
+    page = visit("?fugacity=4000&radius=0.008&boundary=free", device_scale_factor=2)
+    page.sees("badge", "Exact")
+    page.pause()
+    page.press("Export")
+    text = page.download("Points (CSV)").decode()
+    page.press("Close")
+    points = pd.read_csv(io.StringIO(text), comment="#")[["x", "y"]].to_numpy()
+    places = np.random.default_rng(1).random((5000, 2))
+    gaps = places[KDTree(points).query(places)[0] > 0.007]
+    assert len(points) > 2000 and not page.page.evaluate("model('picture.discs').data.x.length")
+    assert opacities(points) == {255} and opacities(gaps) == {0}
+
+    mouse, middle = page.page.mouse, points[np.hypot(*(points - 0.5).T).argmin()]
+    mouse.move(*(at := page.pixel("picture", *middle)), steps=2)
+    expect(page.page.get_by_text("State: In the sample")).to_contain_text(f"x {middle[0]:.3f}")
+    mouse.down()
+    mouse.move(at[0] + 60, at[1] + 40, steps=6)
+    mouse.up()
+    page.until("model('picture.bitmap').data.x[0] < -0.08")
+    assert opacities(points) == {255} and opacities(gaps) == {0}
+    mouse.wheel(0, -400)
+    page.until("!model('picture.bitmap').data.x.length")
+    assert page.table("picture.discs")["x"] == pytest.approx(points[:, 0], abs=1e-6)
 
 
 def test_a_click_pins_and_unpins_and_a_forbidden_pin_is_refused(visit):
@@ -106,6 +148,13 @@ def test_an_uploaded_map_is_drawn_in_its_own_units_and_is_saved_with_the_setting
     page.until("model('picture.discs').data.x[0] > 500000")
     page.linked(**fields)
     visit(page.page.evaluate("location.search")).sees("notice", "upload it again")
+    page.press("Race")
+    page.linked(tab="race")
+    page.press("Small")
+    page.sees("notice", "puts your own window aside")
+    page.page.go_back()
+    page.linked(window="own")
+    expect(page.widget("Window").locator(":checked")).to_have_text("Your own")
 
 
 def test_each_racer_has_a_bokeh_figure(visit):
