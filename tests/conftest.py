@@ -9,6 +9,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A workbook holds the time of its making, and parallel workers must agree on tests' names."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def coarse_clock(monkeypatch):
     """The thread clock as on Windows, in steps of 15.6 ms."""
