@@ -42,15 +42,21 @@ def _worth_logging(record: logging.LogRecord) -> bool:
 
 
 @functools.cache
+def start_warming_up() -> None:
+    """In this order: `threadpool_limits` deadlocks with a thread that is loading a library."""
+    threadpool_limits(1)  # NumPy's own threads would spin on a core after each small product
+    warmup.prepare_all()
+
+
+@functools.cache
 def _take_over_the_process() -> None:
     """Settings that suit a server of this page alone. An Explorer leaves its host's as they are."""
     for name in ("bokeh.server.views.ws", "asyncio"):
         logging.getLogger(name).addFilter(_worth_logging)
     sys.setswitchinterval(0.002)  # or the server waits 5 ms for a worker at every read and write
-    threadpool_limits(1)  # NumPy's own threads would spin on a core after each small product
+    start_warming_up()
     gc.freeze()  # or every full collection walks all the libraries
     gc.set_threshold(20_000)
-    warmup.prepare_all()
 
 
 def _named_by(settings: Settings) -> Settings | None:

@@ -66,7 +66,6 @@ def run(flags: argparse.Namespace) -> None:
 
     from explorer import page
     from explorer.cli.login import PasswordProvider
-    from explorer.serving import warmup
 
     port, prefix = flags.port, f"/{flags.prefix.strip('/')}".rstrip("/")
     address = flags.address or ("0.0.0.0" if flags.lan else "localhost")
@@ -106,7 +105,7 @@ def run(flags: argparse.Namespace) -> None:
             else WARNING
         )
     print(end="", flush=True)
-    warmup.prepare_all()
+    page.start_warming_up()
     server.start()
     if flags.show:
         server.io_loop.add_callback(webbrowser.open, home)

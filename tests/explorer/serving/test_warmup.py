@@ -1,11 +1,14 @@
 """The server's own process never compiles, whatever became of the cache."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import engine
 from tests.engine.compiler.test_start_up import python
+from tests.explorer.driver import free_port
 
 WARM_UP = f"""
 import subprocess, sys, time
@@ -33,3 +36,17 @@ def test_another_process_compiles_exactly_when_the_cache_falls_short(tmp_path):
     smallest = min(tmp_path.rglob("*.nbc"), key=lambda path: path.stat().st_size)
     smallest.write_bytes(b"")
     assert processes_and_passes() == ["1", "0"]
+
+
+def test_the_libraries_are_listed_before_any_thread_loads_more():
+    """The other way round, each can wait for the other's lock for ever."""
+    script = """
+import sys, threading, threadpoolctl
+from bokeh.server.server import Server
+threadpoolctl.threadpool_limits = lambda _: print("threads:", threading.active_count())
+Server.start = lambda _: sys.exit(0)
+from explorer.cli import main
+main(["--no-show", "--port", sys.argv[1]])
+"""
+    command = [sys.executable, "-c", script, str(free_port())]
+    assert "threads: 1\n" in subprocess.check_output(command, text=True, timeout=120)
