@@ -25,9 +25,9 @@ Work = Iterator[Update | float | None]
 UNTIL_NUDGED = math.inf
 
 MOST_WORKERS = 8
-FASTEST, SLOWEST = 30, 7.2  # frames a second for one visitor
+FASTEST, SLOWEST = 30, 8.5  # frames a second for one visitor
 ALL_FRAMES, ALL_BYTES = 600, 6e6  # a second, for all visitors together
-CLIP = 12  # frames
+CLIP = 16  # frames
 CROWD = 8  # visitors, beyond which the extras are left out
 TURN = 0.008  # seconds
 HEAD_START = 0.4  # seconds of work for which a change may jump the queue
